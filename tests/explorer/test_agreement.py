@@ -120,3 +120,21 @@ def test_hard_models_in_the_browser(show):
     assert len(check_page(page)) == 3
     second = page.locator("[data-explorer]").first.evaluate("root => epibook.solve(root).curves.I")
     assert (np.argmax(second), round(max(second))) == (344, 151_552)
+
+
+def test_a_discrete_model_takes_the_same_steps_and_reports_one_that_is_too_long(show):
+    flows = {"S -> I": "beta * push * S * I / 1000 if t < 7 else 0", "I -> R": "gamma * I"}
+    panel = explore(
+        Model(flows, step=0.7),
+        parameters={"beta": 0.9, "gamma": 0.2, "push": Schedule({0: 1, 2.1: 0.5})},
+        initial={"S": 990, "I": 10, "R": 0},
+        times=range(30),
+        sliders={"beta": (0.1, 1), "gamma": (0.1, 2)},
+        readouts={"Peak": "peak(I)"},
+    )
+    page = show(panel)
+    assert check_page(page)[0] < 1e-9
+    found = solve(page)
+    assert found["readouts"]["Peak"] == max(found["curves"]["I"])
+    page.get_by_role("slider").last.press("End")
+    page.get_by_text("takes more out of I").wait_for()

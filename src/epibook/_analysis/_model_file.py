@@ -16,12 +16,12 @@ import sympy
 from epibook._base._errors import EpibookError, ModelError, choices
 from epibook._base._files import read_toml
 from epibook._base._times import is_date
-from epibook._inference._observed import Free, is_flow
+from epibook._inference._observed import Free
 from epibook._solving._model import Model
 from epibook._solving._schedule import Schedule
 from epibook._symbolic._evaluate import TRIALS, Generic, evaluate, every_branch
 from epibook._symbolic._parse import names_as_written, names_in
-from epibook._symbolic._system import System, arrow_ends
+from epibook._symbolic._system import System, arrow_ends, is_flow
 from epibook.catalogue._likelihood import STARTS, Fitted, fit_plan, planned_fit
 from epibook.catalogue._models import MEANINGS, Meaning, cases_column
 from epibook.catalogue._models import model as catalogue_model
@@ -34,6 +34,7 @@ _FIELDS: dict[str, Any] = {
     "name": str,
     "infected": list,
     "new_infections": list,
+    "step": int | float,
     "flows": dict,
     "outputs": dict,
     "observed": dict,
@@ -42,7 +43,13 @@ _FIELDS: dict[str, Any] = {
     "initial": dict,
     "labels": dict,
 }
-_KINDS = {int: "a whole number", str: "text", list: "a list", dict: "a table"}
+_KINDS = {
+    int: "a whole number",
+    int | float: "a number",
+    str: "text",
+    list: "a list",
+    dict: "a table",
+}
 _SERIES = ("confirmed", "recovered", "deaths")
 
 
@@ -66,7 +73,9 @@ class ModelFile:
         self.name = file.get("name") or self._path.stem
         flows, observed = dict(file["flows"]), file["observed"]
         options = {
-            key: file[key] for key in ("infected", "outputs", "new_infections") if key in file
+            key: file[key]
+            for key in ("infected", "outputs", "new_infections", "step")
+            if key in file
         }
         system, self.columns, self._counters = Model(flows, **options)._system, {}, {}
         for series in observed.keys() | file.get("reported", {}).keys():

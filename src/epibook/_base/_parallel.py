@@ -5,12 +5,17 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import joblib
+import numpy as np
+import psutil
 from tqdm import tqdm
 
-from epibook._base._errors import whole_number
+from epibook._base._errors import EpibookError, whole_number
+from epibook._base._types import Array
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
@@ -50,6 +55,21 @@ def progress(label: str, total: int | None) -> Any:
 def slices(count: int, size: int) -> list[slice]:
     """Cut `count` items into pieces of `size`. The cut never depends on the number of cores."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def room_for(*shape: int, copies: int = 1) -> Array:
+    """Return an empty array, or refuse if that many `copies` of it would not fit in memory."""
+    needed = 8.0 * copies * np.prod(shape, dtype=float)
+    if needed > 1e8:
+        free = psutil.virtual_memory().available
+        with suppress(OSError, ValueError):  # a container may have less than its machine
+            free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+        if needed > 0.9 * free:
+            raise EpibookError(
+                f"This needs {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. "
+                "Ask for fewer runs, particles, times or columns."
+            )
+    return np.empty(shape)
 
 
 def cores(jobs: int | None) -> int:

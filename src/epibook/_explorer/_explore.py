@@ -105,7 +105,7 @@ def explore(
     names = [*([show] if isinstance(show, str) else show or ()), *data, *later]
     names = names or list(model.infected or model.states)
     shown = [inputs.system.check_column(name) for name in dict.fromkeys(names)]
-    timing = _timing(as_index(times), data, later)
+    timing = _timing(model, as_index(times), data, later)
     dated = timing["start"] is not None
     if readouts is None:
         readouts = _default_readouts(model, shown, dated)
@@ -155,7 +155,9 @@ def explore(
     return Panel("explorer", spec, widget)
 
 
-def _timing(index: pd.Index, data: Mapping[str, Any], later: Mapping[str, Any]) -> Spec:
+def _timing(
+    model: Model, index: pd.Index, data: Mapping[str, Any], later: Mapping[str, Any]
+) -> Spec:
     """Return the times to solve at, which of them the read-outs use, and the data."""
     grid = _tidy(as_days(index))
     if grid.size < 2:
@@ -173,7 +175,9 @@ def _timing(index: pd.Index, data: Mapping[str, Any], later: Mapping[str, Any]) 
         points = _points(name, series, start).loc[grid[0] : grid[-1]]
         hollow[name] = points.drop(fitted[name].index, errors="ignore") if name in data else points
 
-    if grid.size < _SMOOTH:
+    if model.step:  # a peak is at one of the steps
+        grid = np.union1d(grid, _tidy(model._system.steps(grid[0], grid[-1]).clip(max=grid[-1])))
+    elif grid.size < _SMOOTH:
         parts = -(-3 * _SMOOTH // (grid.size - 1))
         grid = np.unique(_tidy(np.linspace(grid[:-1], grid[1:], parts + 1).ravel()))
     times = np.unique(np.concatenate([grid, *(s.index for s in fitted.values())]))

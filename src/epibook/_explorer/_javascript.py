@@ -18,6 +18,7 @@ from epibook._solving._inputs import Inputs
 from epibook._solving._model import Model
 from epibook._solving._quantities import Quantities
 from epibook._symbolic._breakpoints import RUN_LENGTH
+from epibook._symbolic._movements import outflows
 from epibook._symbolic._parse import TIME
 
 
@@ -94,7 +95,7 @@ def declaration(model: Model) -> Spec:
     return {
         "flows": {f"-> {state}": text(rate) for state, rate in model.derivatives().items()},
         "outputs": {name: text(model.expression(name)) for name in model.outputs},
-    }
+    } | ({"step": model.step} if model.step else {})
 
 
 def javascript(model: Model, inputs: Inputs, quantities: Quantities, show: Iterable[str]) -> Spec:
@@ -115,7 +116,12 @@ def javascript(model: Model, inputs: Inputs, quantities: Quantities, show: Itera
         return [of_values(sympy.Symbol(name).xreplace(formulas)) for name in names]
 
     curves = dict.fromkeys([*show, *quantities.columns])
-    return {
+    discrete: Spec = (
+        {"step": system.step, "outflows": list(map(of_state, outflows(system)))}
+        if system.step
+        else {}
+    )
+    return discrete | {
         "parameters": resolved(constant),
         "initial": resolved(inputs.starts),
         "derivatives": [of_state(system.derivatives[state]) for state in system.states],

@@ -2,11 +2,14 @@
 
 `Samples` turns draws into curves, derived quantities and predicted observations. `Draws` come from
 a prior or a posterior. A `Bootstrap` comes from refits to data simulated from the fit (Efron and
-Tibshirani, 1993), with Hesterberg's (2015) expanded percentile intervals.
+Tibshirani, 1993), with Hesterberg's (2015) expanded percentile intervals. A `Scenario` runs each
+draw again with some values changed.
 """
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +24,8 @@ from epibook._inference import _noise
 from epibook._inference._fit import Fit
 from epibook._inference._minimise import Optimum, minimise
 from epibook._inference._problem import Problem
+from epibook._solving._inputs import Values
+from epibook._solving._model import r_during
 from epibook._solving._quantities import Quantities
 from epibook._solving._solve import Solver
 
@@ -30,13 +35,52 @@ class Samples(Summarised):
 
     def __init__(self, fit: Fit, z: Array, seed: int) -> None:
         self.fit, self._problem, self._z, self._seed = fit, fit._problem, z, seed
+        self._inputs = fit._problem.inputs
+        self._names = {name: name for name in fit._problem.names}
+
+    def _changes(self, z: Array) -> dict[str, Array]:
+        """Return the free values by their names in `_inputs`, with at least one column."""
+        values = self._problem.changes(z)
+        used = {self._names[name]: values[name] for name in values if name in self._names}
+        return used or {name: np.full(len(z), x) for name, x in self._inputs.values.items()}
+
+    def _curves(self, z: Array, column: str, days: Array) -> Array:
+        """Return shape (set, day), for `days` that begin at zero."""
+        solver = Solver(self._inputs.system, self._problem.grid(days), [column])
+        values = solver.many(*self._inputs.arrays(self._changes(z)))[:, :, 0]
+        solver.report(len(values))
+        return self._problem.as_seen(column, values, solver.times, days)
+
+    def _table(self, of: Callable[[Array], Array], index: Any, level: float) -> pd.DataFrame:
+        """Return an estimate and an interval for each column of ``of(z)``."""
+        return _central(pd.DataFrame(of(self._z), columns=index), level)
+
+    def scenario(self, changes: Values) -> "Scenario":
+        """Ask what would have happened if some values had been different.
+
+        Parameters
+        ----------
+        changes : mapping
+            From a parameter, or a starting value such as ``"I(0)"``, to a number, a date, a
+            `Schedule` or a formula. In a formula each name has its fitted value, so
+            ``{"lockdown": "lockdown - 7"}`` is a week earlier in every draw. To halve a rate from
+            some day on, give ``{"beta": "beta * cut", "cut": Schedule(...)}``. Values that the fit
+            was given as formulas follow the changes.
+
+        Examples
+        --------
+        ``school`` is the result in the example of `fit`.
+
+        >>> fewer = bootstrap(school, replicates=100).scenario({"beta": "0.5 * beta"})
+        >>> bool(fewer.averted("R", [60])["lower"].iloc[0] > 100)
+        True
+        """
+        return Scenario(self, changes)
 
     def _derived(self, z: Array, quantities: Mapping[str, str], times: Times | None) -> Array:
         problem = self._problem
         days = problem.times if times is None else self.fit._grid(as_index(times))[0]
-        return Quantities(problem.model, quantities).compute(
-            problem.inputs, problem.changes(z), days
-        )
+        return Quantities(problem.model, quantities).compute(self._inputs, self._changes(z), days)
 
     def paths(
         self, column: str, times: Times, *, increments: bool = False, noise: bool = False
@@ -63,10 +107,7 @@ class Samples(Summarised):
         days = np.union1d(wanted, [0.0])
         if anchored and series is not None:  # noise accumulates day by day after the last report
             days = np.union1d(days, np.arange(series.end[-1], wanted[-1] + 1))
-        solver = Solver(problem.inputs.system, problem.grid(days), [column])
-        values = solver.many(*problem.inputs.arrays(problem.changes(self._z)))[:, :, 0]
-        solver.report(len(values))
-        values = problem.as_seen(column, values, solver.times, days)
+        values = self._curves(self._z, column, days)
 
         rows = days.searchsorted(wanted)
         scatter = partial(_scatter, self.fit, np.random.default_rng([self._seed, 1]), column)
@@ -292,19 +333,16 @@ class Bootstrap(Samples):
         The rows are `quantities`, as for `Draws.quantities`. By default they are the free values;
         an end is then infinite where only the search's bound stops it.
         """
-        problem, z = self._problem, np.vstack([self.fit._z, self._z])
-        labels = problem.names if quantities is None else list(quantities)
-        values = problem.natural(z) if quantities is None else self._derived(z, quantities, times)
-        lower, upper = self._ends(values[1:], level)
-        table = pd.DataFrame({"estimate": values[0], "lower": lower, "upper": upper}, index=labels)
-        if quantities is None:
-            for side, end, beyond in (("lower", lower, -np.inf), ("upper", upper, np.inf)):
-                reached = problem.on_bounds(problem.scaled(end))
-                names = [
-                    n for n in reached if reached[n] == side and not problem.is_physical(n, side)
-                ]
-                table.loc[names, side] = beyond
-            table.loc[self.fit._unknowable, ["lower", "upper"]] = [-np.inf, np.inf]
+        if quantities is not None:
+            derived = partial(self._derived, quantities=quantities, times=times)
+            return self._table(derived, list(quantities), level)
+        problem = self._problem
+        table = self._table(problem.natural, problem.names, level)
+        for side, beyond in (("lower", -np.inf), ("upper", np.inf)):
+            reached = problem.on_bounds(problem.scaled(table[side].to_numpy()))
+            names = [n for n in reached if reached[n] == side and not problem.is_physical(n, side)]
+            table.loc[names, side] = beyond
+        table.loc[self.fit._unknowable, ["lower", "upper"]] = [-np.inf, np.inf]
         return table
 
     def band(
@@ -323,6 +361,11 @@ class Bootstrap(Samples):
                 table[[f"{prefix}lower", f"{prefix}upper"]] = self._ends(paths.T, level).T
         return table
 
+    def _table(self, of: Callable[[Array], Array], index: Any, level: float) -> pd.DataFrame:
+        values = of(np.vstack([self.fit._z, self._z]))
+        lower, upper = self._ends(values[1:], level)
+        return pd.DataFrame({"estimate": values[0], "lower": lower, "upper": upper}, index=index)
+
     def _ends(self, draws: Array | pd.DataFrame, level: float) -> Array:
         """Return each column's interval, shape (2, column). Failed runs are left out."""
         problem, reach = self._problem, np.array(tails(level))
@@ -335,3 +378,91 @@ class Bootstrap(Samples):
 
     def _summary(self) -> tuple[pd.DataFrame, str]:
         return self.intervals(), f"95% intervals from {len(self.samples)} bootstrap replicates."
+
+
+class Scenario:
+    """The result of ``scenario``: every draw run again, with some values changed.
+
+    Draw i here and draw i of the fit share all else, so the interval of their difference leaves
+    out the uncertainty that they have in common. No interval allows for the model being wrong.
+    Tables have the columns ``estimate``, ``lower`` and ``upper``.
+    """
+
+    def __init__(self, fitted: Samples, changes: Values) -> None:
+        self._fitted, self._changed, self._changes = fitted, copy.copy(fitted), changes
+        self._changed._inputs, self._changed._names = fitted._inputs.but(changes)
+
+    def __repr__(self) -> str:
+        changes = ", ".join(f"{name} = {value}" for name, value in self._changes.items())
+        return f"<Scenario of {len(self._fitted._z):,} paired draws: {changes or 'no change'}>"
+
+    def _curves(
+        self, side: Samples, column: str, index: pd.Index, increments: bool, z: Array
+    ) -> Array:
+        days, rows = side.fit._grid(index)
+        values = side._curves(z, column, days)[:, rows]
+        return np.diff(values, axis=1, prepend=np.nan) if increments else values
+
+    def paths(self, column: str, times: Times, *, increments: bool = False) -> pd.DataFrame:
+        """Return a row per time and a column per draw, in the order of the fit's own ``paths``."""
+        return Samples.paths(self._changed, column, times, increments=increments)
+
+    def band(
+        self, column: str, times: Times, *, increments: bool = False, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return pointwise intervals for a state, an output or an observed flow."""
+        index = as_index(times)
+        curves = partial(self._curves, self._changed, column, index, increments)
+        return self._fitted._table(curves, index, level)
+
+    def averted(self, column: str, times: Times, *, level: float = 0.95) -> pd.DataFrame:
+        """Return the fit's curve less the scenario's, with intervals from the paired draws.
+
+        For a running total, these are the cases averted by each time. Extra cases are negative.
+        """
+        index = as_index(times)
+        fitted, changed = (
+            partial(self._curves, side, column, index, False)
+            for side in (self._fitted, self._changed)
+        )
+        return self._fitted._table(lambda z: fitted(z) - changed(z), index, level)
+
+    def effective_r(self, times: Times, *, level: float = 0.95) -> pd.DataFrame:
+        """Return pointwise intervals for R(t), as `effective_r` defines it."""
+        side, index = self._changed, as_index(times)
+        (days, rows), inputs, model = side.fit._grid(index), side._inputs, side.fit.model
+
+        def r(z: Array) -> Array:
+            changes, solver = side._changes(z), Solver(inputs.system, days, model.states)
+            states = solver.many(*inputs.arrays(changes))[:, rows]
+            solver.report(len(z))
+            values = {name: np.reshape(x, (-1, 1)) for name, x in changes.items()}
+            values = inputs.named(values | inputs.scheduled(days[rows])) | {"t": days[rows]}
+            values |= dict(zip(model.states, states.transpose(2, 0, 1), strict=True))
+            out = np.full(states.shape[:2], np.nan)
+            for runs in slices(len(z), max(100_000 // len(index), 1)):
+                known = np.isfinite(states[runs]).all(axis=2)
+                flat = {n: np.broadcast_to(x, out.shape)[runs][known] for n, x in values.items()}
+                out[runs][known] = r_during(model._system, flat)
+            return out
+
+        return self._fitted._table(r, index, level)
+
+    def compare(
+        self, quantities: Mapping[str, str], *, times: Times | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return intervals for quantities such as ``{"Cases": "final(cases)"}``.
+
+        Each has four rows: ``fitted``, ``scenario``, ``difference`` (the scenario less the fit) and
+        ``ratio`` (the scenario over the fit). See `Draws.quantities` for the arguments.
+        """
+
+        def four(z: Array) -> Array:
+            a, b = (side._derived(z, quantities, times) for side in (self._fitted, self._changed))
+            with np.errstate(all="ignore"):
+                return np.stack([a, b, b - a, b / a], axis=2).reshape(len(z), -1)
+
+        kinds = ["fitted", "scenario", "difference", "ratio"]
+        return self._fitted._table(
+            four, pd.MultiIndex.from_product([list(quantities), kinds]), level
+        )

@@ -203,8 +203,7 @@ class Fit(Summarised):
         self.initial = {state: given[start_name(state)] for state in self.model.states}
         needed = inputs.needed_for([*self.model.parameters, *own])
         self.parameters = {n: value for n, value in given.items() if n in needed and n not in own}
-        fitted = dict(zip(problem.dispersed, np.exp(z[len(problem.names) :]).tolist(), strict=True))
-        self.dispersion = {n: fitted[k] if isinstance(k, str) else k for n, k in problem.k.items()}
+        self.dispersion = problem.dispersions(z)
         weights = np.where(problem.weights > 0, problem.weights, 1)
         self.squared_error = float(weights @ (problem.y - mean[0]) ** 2)
         self.log_likelihood = -float(problem.loss(z[np.newaxis], mean, problem.y[np.newaxis])[0])
@@ -276,6 +275,7 @@ class Fit(Summarised):
             )
         check = Solver(problem.inputs.system, problem.times, ())
         check.many(*problem.inputs.arrays(problem.changes(z[np.newaxis])))
+        self.warnings += [Doubt(text, code="overdrawn-step") for text in check.overdrawn.values()]
         self.warnings += [Doubt(text, code="negative-state") for text in check.negatives.values()]
         if checks:
             poor = of_residuals(problem, self.residuals(), self.dispersion)

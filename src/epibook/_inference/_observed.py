@@ -13,6 +13,7 @@ from epibook._base._times import DAY, as_date, as_days, as_index, day_numbers, i
 from epibook._base._totals import too_low
 from epibook._base._types import Array
 from epibook._surveillance._delays import check_delay
+from epibook._symbolic._system import is_flow
 
 Noise = Literal["normal", "poisson", "negbin", "binomial"]
 
@@ -116,11 +117,6 @@ class Observed:
         return sizes
 
 
-def is_flow(name: str) -> bool:
-    """Does this key of the data name a flow?"""
-    return "->" in str(name) or "→" in str(name)
-
-
 @dataclass(frozen=True)
 class Points:
     """What is compared with the model: its value at `end`, less its value at `begin` if given."""
@@ -136,8 +132,8 @@ class Points:
     slips: pd.Series | None = None  # the totals that were left out as too low
 
 
-def prepare(name: str, observed: Observed, start: pd.Timestamp | None) -> Points:
-    """Apply the rule in `Observed` for gaps and corrections."""
+def prepare(name: str, observed: Observed, start: pd.Timestamp | None, first: float = 0) -> Points:
+    """Apply the rule in `Observed` for gaps and corrections. The model starts at t = `first`."""
     try:
         series = observed.values.dropna().astype(float)
     except (TypeError, ValueError):
@@ -154,7 +150,7 @@ def prepare(name: str, observed: Observed, start: pd.Timestamp | None) -> Points
         twice = series.index[series.index.duplicated()][0]
         raise EpibookError(f"The data for {name!r} have two values at {twice}. Keep one.")
     days, y = as_days(series.index, start), series.to_numpy()
-    if days[0] < 0:
+    if days[0] < first:
         raise EpibookError(
             f"The data for {name!r} begin at {series.index[0]}, before the model starts. "
             "Drop the earlier values, or give an earlier start."
@@ -166,7 +162,7 @@ def prepare(name: str, observed: Observed, start: pd.Timestamp | None) -> Points
                 "be negative. For corrections, give running totals with increments=True."
             )
         if is_flow(name):
-            return _counted(name, observed, series, days, start)
+            return _counted(name, observed, series, days, start, first)
         return Points(name, observed, series.index, days, None, y, y[-1], series.index[:0])
     slips = too_low(y)
     kept = ~slips & (y <= np.minimum.accumulate(np.where(slips, np.inf, y)[::-1])[::-1])
@@ -183,16 +179,23 @@ def prepare(name: str, observed: Observed, start: pd.Timestamp | None) -> Points
 
 
 def _counted(
-    name: str, observed: Observed, known: pd.Series, days: Array, start: pd.Timestamp | None
+    name: str,
+    observed: Observed,
+    known: pd.Series,
+    days: Array,
+    start: pd.Timestamp | None,
+    first: float,
 ) -> Points:
     """Give each count of a flow the time since the row before, even if that row is unknown."""
-    if days[0] == 0 and (known.iloc[0] or len(known) == 1):
+    if days[0] == first and (known.iloc[0] or len(known) == 1):
         raise EpibookError(
             f"The first count of {name!r} is at {known.index[0]}, where the model starts, so it "
             "covers no time. Start earlier than the first count, or leave that count out."
         )
-    rows = np.union1d(as_days(as_index(observed.values.index).unique().sort_values(), start), [0])
-    kept = days > 0
+    rows = np.union1d(
+        as_days(as_index(observed.values.index).unique().sort_values(), start), [first]
+    )
+    kept = days > first
     begin, y = rows[rows.searchsorted(days[kept]) - 1], known.to_numpy()[kept]
     return Points(name, observed, known.index[kept], days[kept], begin, y, y.sum(), known.index[:0])
 

@@ -20,7 +20,14 @@ from epibook._inference._priors import Prior, Priors
 from epibook._inference._sampler import ENSEMBLES, WALKERS, Chains, sample
 
 # Doubts about the model or the data, which no prior removes.
-_INHERITED = ("streaks", "poor-fit", "poor-ending", "undercut-totals", "negative-state")
+_INHERITED = (
+    "streaks",
+    "poor-fit",
+    "poor-ending",
+    "undercut-totals",
+    "negative-state",
+    "overdrawn-step",
+)
 
 
 def posterior(

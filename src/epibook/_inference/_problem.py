@@ -14,26 +14,27 @@ from epibook._base._errors import EpibookError
 from epibook._base._times import DAY, as_date, as_index, is_date
 from epibook._base._types import Array
 from epibook._inference import _noise
-from epibook._inference._observed import Free, Observed, in_days, is_flow, prepare
+from epibook._inference._observed import Free, Observed, in_days, prepare
 from epibook._solving._inputs import Inputs, Values, flatten
 from epibook._solving._model import Model
 from epibook._solving._solve import Solver
 from epibook._surveillance._delays import ended_by
 from epibook._symbolic._parse import parse, start_name
-from epibook._symbolic._system import System
+from epibook._symbolic._system import System, is_flow
 
 Data: TypeAlias = Mapping[str, pd.Series | Observed] | pd.DataFrame
 _TRIAL_STEPS = (5000, 40_000, 320_000)
 _DATE_UNIT = 10  # days: moving a date by this much is like multiplying a rate by e
 
 
-def _series_in(data: Data) -> dict[str, Observed]:
+def series_in(data: Data) -> dict[str, Observed]:
+    """Return each series of the data as an `Observed`."""
     if not isinstance(data, Mapping | pd.DataFrame) or not len(data.keys()):
         raise EpibookError("Say what each series measures, as in {'I': counts}.")
     return {name: s if isinstance(s, Observed) else Observed(s) for name, s in data.items()}
 
 
-def _start(series: Mapping[str, Observed], start: Any) -> pd.Timestamp | None:
+def start_date(series: Mapping[str, Observed], start: Any) -> pd.Timestamp | None:
     """Return the date of t = 0. By default, a flow's first count covers the usual gap."""
     indexes = {name: as_index(observed.values.index) for name, observed in series.items()}
     dated = [isinstance(index, pd.DatetimeIndex) for index in indexes.values()]
@@ -56,7 +57,7 @@ def _start(series: Mapping[str, Observed], start: Any) -> pd.Timestamp | None:
     return date.tz_localize(zone) if date.tz is None or zone is None else date
 
 
-def _with_counters(system: System, series: Mapping[str, Observed]) -> tuple[System, dict[str, Any]]:
+def with_counters(system: System, series: Mapping[str, Observed]) -> tuple[System, dict[str, Any]]:
     """Return the system with a state that counts each observed flow, and the values they need."""
     values: dict[str, Any] = {}
     for name, observed in series.items():
@@ -82,8 +83,8 @@ def _with_counters(system: System, series: Mapping[str, Observed]) -> tuple[Syst
     return system, values
 
 
-class Problem:
-    """A model, its data and its free values.
+class Coordinates:
+    """The free values, as the coordinates in which they are searched.
 
     A candidate `z` holds the free values on a logarithmic scale (arcsinh, where the range reaches
     zero), so that 1e-4 and 1e4 are equally easy to move. A date is on a plain scale. Each
@@ -91,29 +92,17 @@ class Problem:
     """
 
     def __init__(
-        self, model: Model, data: Data, parameters: Values, initial: Values, start: Any
+        self, free: Mapping[str, Free], series: Mapping[str, Observed], start: pd.Timestamp | None
     ) -> None:
-        series = _series_in(data)
-        for observed in series.values():
-            if isinstance(k := observed.dispersion, str) and (k in parameters or k in series):
-                raise EpibookError(
-                    f"The dispersion's name {k!r} is taken. Choose another, and leave it out of "
-                    "the parameters. To hold a dispersion, give its number to Observed."
-                )
-        system, counters = _with_counters(model._system, series)
-        given = flatten(model._system, parameters, initial) | counters
-        free = {name: value for name, value in given.items() if isinstance(value, Free)}
-        if not free:
-            raise EpibookError(
-                "Nothing is to be fitted. Mark a value as Free(guess, lower, upper)."
-            )
-        self.model, self.names, self.start = model, list(free), _start(series, start)
-        self.inputs = Inputs(system, given | {n: f.guess for n, f in free.items()}, {}, self.start)
-        self.free = {name: in_days(name, value, self.start) for name, value in free.items()}
-        self._read(series)
-
-        guess, lower, upper = np.array([(f.guess, f.lower, f.upper) for f in self.free.values()]).T
-        self._dated = np.array([is_date(value.guess) for value in free.values()])
+        self.names = list(free)
+        self.free = {name: in_days(name, value, start) for name, value in free.items()}
+        self.k = {n: s.dispersion or n for n, s in series.items() if s.noise == "negbin"}
+        """Each negative-binomial series' k: a number, or the name of one in `dispersed`."""
+        self.dispersed = [k for k in dict.fromkeys(self.k.values()) if isinstance(k, str)]
+        guess, lower, upper = np.reshape(
+            [(f.guess, f.lower, f.upper) for f in self.free.values()], (-1, 3)
+        ).T
+        self._dated = np.array([is_date(value.guess) for value in free.values()], bool)
         self._log = lower > 0
         self._all_log = bool((self._log & ~self._dated).all())
         self._unit = np.where(guess != 0, np.abs(guess) / 10, (upper - lower) / 1000)
@@ -123,6 +112,76 @@ class Problem:
         self.guess = np.r_[self.scaled(guess), np.log(10) * extra]
         self.lower = np.r_[self.scaled(lower), low * extra]
         self.upper = np.r_[self.scaled(upper), high * extra]
+
+    def scaled(self, values: Array) -> Array:
+        """Return the coordinates of free values."""
+        with np.errstate(all="ignore"):
+            z = np.where(self._log, np.log(values), np.arcsinh(values / self._unit))
+        return np.where(self._dated, values / _DATE_UNIT, z)
+
+    def natural(self, z: Array) -> Array:
+        """Return the free values at `z`."""
+        z = z[..., : len(self.names)]
+        if self._all_log:  # the usual case, and a search comes here at every step
+            return np.exp(z).clip(*self._limits)
+        rate = np.where(self._dated, 0, z)
+        values = np.where(self._log, np.exp(rate), self._unit * np.sinh(rate))
+        return np.clip(np.where(self._dated, z * _DATE_UNIT, values), *self._limits)
+
+    def changes(self, z: Array) -> dict[str, Array]:
+        """Return the free values at `z`, by name."""
+        return dict(zip(self.names, self.natural(z).T, strict=True))
+
+    def on_bounds(self, z: Array, within: float = 1e-3) -> dict[str, str]:
+        """Return "lower" or "upper" for each free value of one candidate that is on a bound."""
+        return {
+            name: side
+            for side, bounds in (("lower", self.lower), ("upper", self.upper))
+            for name, here, bound in zip(self.names, z, bounds, strict=False)
+            if abs(here - bound) < within
+        }
+
+    def is_physical(self, name: str, side: str) -> bool:
+        """Did the user say that this bound is a limit of the value, and not of the search?"""
+        return self.free[name].physical in (side, "both")
+
+    def dispersion(self, z: Array, name: str) -> Array | None:
+        """Return a series' k as a column, or None if it has none."""
+        if isinstance(k := self.k.get(name), str):
+            return np.exp(z[:, len(self.names) + self.dispersed.index(k), np.newaxis])
+        return None if k is None else np.full((len(z), 1), float(k))
+
+    def dispersions(self, z: Array) -> dict[str, float]:
+        """Return the k of each negative-binomial series, at one candidate."""
+        fitted = dict(zip(self.dispersed, np.exp(z[len(self.names) :]).tolist(), strict=True))
+        return {name: fitted[k] if isinstance(k, str) else k for name, k in self.k.items()}
+
+
+class Problem(Coordinates):
+    """A model, its data and its free values."""
+
+    def __init__(
+        self, model: Model, data: Data, parameters: Values, initial: Values, start: Any
+    ) -> None:
+        series = series_in(data)
+        for observed in series.values():
+            if isinstance(k := observed.dispersion, str) and (k in parameters or k in series):
+                raise EpibookError(
+                    f"The dispersion's name {k!r} is taken. Choose another, and leave it out of "
+                    "the parameters. To hold a dispersion, give its number to Observed."
+                )
+        system, counters = with_counters(model._system, series)
+        given = flatten(model._system, parameters, initial) | counters
+        free = {name: value for name, value in given.items() if isinstance(value, Free)}
+        if not free:
+            raise EpibookError(
+                "Nothing is to be fitted. Mark a value as Free(guess, lower, upper)."
+            )
+        self.model, self.start = model, start_date(series, start)
+        self.inputs = Inputs(system, given | {n: f.guess for n, f in free.items()}, {}, self.start)
+        super().__init__(free, series, self.start)
+        self._read(series)
+
         # A wild trial is given up after several times the steps that the user's guess needs. If
         # even the guess is stiff, every trial gets the slower fallback.
         self._trial_steps: int | None = None
@@ -147,16 +206,12 @@ class Problem:
         self.delays = {name: s.delay for name, s in series.items() if s.delay is not None}
         grid = self.grid(self.times)
         self.solver = Solver(self.inputs.system, grid, list(series), fading_matters=False)
-        self._rows = grid.searchsorted(self.times)
         self._ended = {n: ended_by(delay, self.times, grid) for n, delay in self.delays.items()}
 
         self.y = np.concatenate([s.y for s in self.series])
         edges = np.cumsum([0, *(s.y.size for s in self.series)])
         self.parts = {s.name: slice(*edges[i : i + 2]) for i, s in enumerate(self.series)}
         self.noise = {s.name: s.observed.noise for s in self.series}
-        self.k = {n: s.dispersion or n for n, s in series.items() if s.noise == "negbin"}
-        """Each negative-binomial series' k: a number, or the name of one in `dispersed`."""
-        self.dispersed = [k for k in dict.fromkeys(self.k.values()) if isinstance(k, str)]
         self.tested = {
             s.name: s.observed._tested(s.name, s.index, s.y)
             for s in self.series
@@ -171,44 +226,6 @@ class Problem:
         )
         """Each point's weight in the sum of squares; zero for counts."""
         self.n_squares = int(np.count_nonzero(self.weights))
-
-    def scaled(self, values: Array) -> Array:
-        """Return the coordinates of free values."""
-        with np.errstate(all="ignore"):
-            z = np.where(self._log, np.log(values), np.arcsinh(values / self._unit))
-        return np.where(self._dated, values / _DATE_UNIT, z)
-
-    def natural(self, z: Array) -> Array:
-        """Return the free values at `z`."""
-        z = z[..., : len(self.names)]
-        if self._all_log:  # the usual case, and a search comes here at every step
-            return np.exp(z).clip(*self._limits)
-        rate = np.where(self._dated, 0, z)
-        values = np.where(self._log, np.exp(rate), self._unit * np.sinh(rate))
-        return np.clip(np.where(self._dated, z * _DATE_UNIT, values), *self._limits)
-
-    def changes(self, z: Array) -> dict[str, Array]:
-        """Return the free values at `z`, by name."""
-        return dict(zip(self.names, self.natural(z).T, strict=True))
-
-    def on_bounds(self, z: Array) -> dict[str, str]:
-        """Return "lower" or "upper" for each free value of one candidate that is on a bound."""
-        return {
-            name: side
-            for side, bounds in (("lower", self.lower), ("upper", self.upper))
-            for name, here, bound in zip(self.names, z, bounds, strict=False)
-            if abs(here - bound) < 1e-3
-        }
-
-    def is_physical(self, name: str, side: str) -> bool:
-        """Did the user say that this bound is a limit of the value, and not of the search?"""
-        return self.free[name].physical in (side, "both")
-
-    def dispersion(self, z: Array, name: str) -> Array | None:
-        """Return a series' k as a column, or None if it has none."""
-        if isinstance(k := self.k.get(name), str):
-            return np.exp(z[:, len(self.names) + self.dispersed.index(k), np.newaxis])
-        return None if k is None else np.full((len(z), 1), float(k))
 
     def grid(self, days: Array) -> Array:
         """Return `days`, with enough times between them to follow any delayed flow."""
@@ -237,14 +254,12 @@ class Problem:
         mean = np.empty((len(curves), self.y.size))
         for i, series in enumerate(self.series):
             part = mean[:, self.parts[series.name]]
-            seen = curves[:, :, i]
+            seen, times = curves[:, :, i], self.solver.times
             if series.name in self.delays:
-                seen = np.diff(seen, axis=1) @ self._ended[series.name].T
-            elif self.delays:
-                seen = seen[:, self._rows]
-            part[:] = seen[:, self.times.searchsorted(series.end)]
+                seen, times = np.diff(seen, axis=1) @ self._ended[series.name].T, self.times
+            part[:] = seen[:, times.searchsorted(series.end)]
             if series.begin is not None:
-                part -= seen[:, self.times.searchsorted(series.begin)]
+                part -= seen[:, times.searchsorted(series.begin)]
             if series.name in self.tested:
                 part *= self.tested[series.name]
         return mean

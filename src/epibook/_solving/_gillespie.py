@@ -31,9 +31,9 @@ def run(
 ) -> tuple[int, int, float]:
     """Simulate one outbreak into ``out[time, state]``; return (status, flow, time).
 
-    ``ends[flow]`` holds the flow's source, target and counter; the outside world is the extra state
-    at the end. Between two `stops`, time is held at the midpoint, and the parameters are the row
-    that `entries` names. The state at a stop is stored in its entry of `rows`, unless that is
+    ``ends[flow]`` holds the flow's source, target and counters; the outside world is -1, an extra
+    state at the end. Between two `stops`, time is held at the midpoint, and the parameters are the
+    row that `entries` names. The state at a stop is stored in its entry of `rows`, unless that is
     negative.
     """
     n, flows = y0.size, len(ends)
@@ -79,8 +79,8 @@ def run(
                         return BAD_RATE, j, t
                     moved = min(float(rng.poisson(rates[j] * h)), y[ends[j, 0]])
                     y[ends[j, 0]] -= moved
-                    y[ends[j, 1]] += moved
-                    y[ends[j, 2]] += moved
+                    for i in ends[j, 1:]:
+                        y[i] += moved
                 t = t + h if h < end - t else end
                 continue
             t -= np.log(1 - rng.random()) / total
@@ -94,8 +94,8 @@ def run(
                         chosen = j
                     pick -= rates[j]
                 y[ends[chosen, 0]] -= 1
-                y[ends[chosen, 1]] += 1
-                y[ends[chosen, 2]] += 1
+                for i in ends[chosen, 1:]:
+                    y[i] += 1
         if rows[stop] >= 0:
             for i in range(n):
                 out[rows[stop], i] = y[i]

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -40,6 +41,16 @@ def flatten(system: System, parameters: Values, initial: Values) -> dict[str, An
     return given | {name: value for name, value in starts.items() if name not in given}
 
 
+@dataclass(frozen=True)
+class _Parsed:
+    """A value's formula, which needs no parsing."""
+
+    formula: sympy.Expr
+
+    def __repr__(self) -> str:
+        return repr(str(self.formula))
+
+
 class Inputs:
     """Everything that a run needs, by name.
 
@@ -66,7 +77,7 @@ class Inputs:
         start: pd.Timestamp | None = None,
         first: float = 0.0,
     ) -> None:
-        self.system, self.start = system, start
+        self.system, self.start, self._declared, self._first = system, start, system, first
         self.starts = [start_name(state) for state in system.states]
         given = flatten(system, parameters, initial)
         self.schedules = {n: v for n, v in given.items() if isinstance(v, Schedule)}
@@ -82,6 +93,10 @@ class Inputs:
             name: parse(text, f"the value of {name!r}", references=True).xreplace(at_start)
             for name, text in self.texts.items()
         }
+        written |= {
+            name: value.formula for name, value in given.items() if isinstance(value, _Parsed)
+        }
+        self._given = given
         if "pi" not in given and _uses_pi(system, written):
             written["pi"] = sympy.pi
         self._check_names(given, written)
@@ -100,6 +115,37 @@ class Inputs:
                     f"The starting value {name} = {formula}{float(value):g} is negative. "
                     "A compartment starts with zero or more people."
                 )
+
+    def but(self, changes: Values) -> tuple["Inputs", dict[str, str]]:
+        """Return the inputs after `changes`, in whose formulas a name means its value before.
+
+        Also return, for each plain value that is still in use, what it is now called.
+        """
+        if not isinstance(changes, Mapping):
+            raise ModelError("Give the changes as a dictionary, such as {'beta': '0.5 * beta'}.")
+        before = {name: f"{name} before" for name in changes if name in self._given}
+        renamed = {sympy.Symbol(name): sympy.Symbol(old) for name, old in before.items()}
+        given = {before.get(name, name): value for name, value in self._given.items()}
+        formulas = {before.get(name, name): f for name, f in self._written.items()}
+        # What a changed value was made from keeps its old meaning there.
+        formulas |= {
+            before[n]: f.xreplace(renamed) for n, f in self.formulas.items() if n in before
+        }
+        for name, value in changes.items():
+            given[name] = value
+            if isinstance(value, str) and not is_date(value):
+                formula = parse(value, f"the value of {name!r}", references=True)
+                formulas[name] = formula.xreplace(
+                    {sympy.Symbol(n): f for n, f in self.formulas.items() if n != "pi"}
+                ).xreplace(renamed)
+        needed = {*self._declared.parameters, *self.starts, *changes}
+        for _ in formulas:
+            needed.update(*(names_in(formulas[name]) for name in needed & formulas.keys()))
+        given |= {name: _Parsed(formula) for name, formula in formulas.items()}
+        kept = {name: value for name, value in given.items() if name in needed}
+        names = {name: before.get(name, name) for name in self.values}
+        inputs = Inputs(self._declared, kept, {}, self.start, self._first)
+        return inputs, {name: now for name, now in names.items() if now in kept}
 
     @property
     def changing(self) -> set[str]:

@@ -1,6 +1,7 @@
 """A compartment model, declared once as flows, and its reproduction numbers.
 
-Each state x follows dx/dt = Σ inflows − Σ outflows.
+Each state x follows dx/dt = f, where f = Σ inflows − Σ outflows. In discrete time with the step h,
+it follows x(t + h) = x(t) + h f.
 """
 
 from collections.abc import Mapping, Sequence
@@ -27,7 +28,7 @@ from epibook._symbolic._typeset import diagram, equations
 
 
 class Model:
-    """A system of differential equations, declared as flows between compartments.
+    """A system of differential or difference equations, declared as flows between compartments.
 
     Parameters
     ----------
@@ -48,18 +49,26 @@ class Model:
         The flows that the reproduction number counts as new infections, such as ``["S -> E"]``.
         By default they are those that the infected drive, and that enter an infected state from
         outside them. Shedding into water or air is not counted.
+    step : float, optional
+        Makes time discrete: x(t + step) = x(t) + step · f(x(t)), where f is the inflows less the
+        outflows. Steps count from a run's first time, and a time between two steps lies on the
+        straight line between them.
 
     Attributes
     ----------
     states, parameters, outputs, infected : tuple of str
         The names, in order of first appearance.
     labels, units : dict
+    step : float or None
 
     Examples
     --------
     >>> sir = Model({"S -> I": "beta * S * I / N", "I -> R": "gamma * I"}, infected=["I"])
     >>> sir.r0()
     beta/gamma
+    >>> halving = Model({"I ->": "0.5 * I"}, step=1)
+    >>> halving.solve({}, {"I": 8}, range(4))["I"].tolist()
+    [8.0, 4.0, 2.0, 1.0]
     """
 
     def __init__(
@@ -71,8 +80,10 @@ class Model:
         labels: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
         new_infections: Sequence[str] | None = None,
+        step: float | None = None,
     ) -> None:
-        self._system = system = System(flows, infected, outputs or {}, new_infections)
+        self._system = system = System(flows, infected, outputs or {}, new_infections, step)
+        self.step = system.step
         self.states, self.parameters = system.states, system.parameters
         self.outputs, self.infected = tuple(system.outputs), system.infected
         self.labels, self.units = dict(labels or {}), dict(units or {})
@@ -88,7 +99,7 @@ class Model:
             return NotImplemented
         mine, theirs = (m._system.derivatives | m._system.outputs for m in (self, other))
         return (
-            self.states == other.states
+            (self.states, self.step) == (other.states, other.step)
             and set(self.infected) == set(other.infected)
             and mine.keys() == theirs.keys()
             and all(sympy.simplify(mine[name] - theirs[name]) == 0 for name in mine)
@@ -98,7 +109,7 @@ class Model:
         return hash(self.states)
 
     def equations(self) -> Shown:
-        """Return the differential equations, typeset for a notebook."""
+        """Return the differential or difference equations, typeset for a notebook."""
         return equations(self._system)
 
     def diagram(self) -> Shown:
@@ -241,6 +252,8 @@ class Model:
     ) -> pd.DataFrame:
         """Solve once, with SciPy's LSODA. A run with many switches uses the compiled stepper.
 
+        A discrete-time model is iterated exactly, and needs no tolerances.
+
         Parameters
         ----------
         parameters, initial : mapping
@@ -318,12 +331,17 @@ def effective_r(model: Model, *, parameters: Values, initial: Values, times: Tim
     proportional to the infected counts by its mean for each case. The arguments are those
     of `Model.solve`.
     """
-    run, system = model.solve(parameters, initial, times), model._system
-    inputs, days = inputs_for(system, parameters, initial, run.index), as_days(run.index)
-    system = with_values(system, inputs.named(inputs.scheduled(days)))
-    ngm.say_what_was_assumed(system)
+    run = model.solve(parameters, initial, times)
+    inputs, days = inputs_for(model._system, parameters, initial, run.index), as_days(run.index)
     states = {state: run[state].to_numpy() for state in model.states}
-    values = inputs.named(inputs.scheduled(days)) | states | {"t": days}
+    radius = r_during(model._system, inputs.named(inputs.scheduled(days)) | states | {"t": days})
+    return pd.Series(radius, index=run.index, name="effective R")
+
+
+def r_during(system: System, values: Values) -> Array:
+    """Return the effective reproduction number for arrays of states, parameters and times."""
+    system = with_values(system, {n: v for n, v in values.items() if n not in system.states})
+    ngm.say_what_was_assumed(system)
     f, v = ngm.per_case_matrices(system, values)
     if system.new_infections is not None:
         ngm.refuse_fault(ngm.faults(f, v).max())
@@ -333,4 +351,4 @@ def effective_r(model: Model, *, parameters: Values, initial: Values, times: Tim
             "At some time an infected state has no way out, or a rate is undefined, so the "
             "reproduction number is too. Check that the rates of leaving are positive."
         )
-    return pd.Series(radius, index=run.index, name="effective R")
+    return radius

@@ -75,7 +75,8 @@ class Quantities:
             values["R0"] = ngm.r0_numbers(self._system, values)
         for name, (kind, column) in self.summaries.items():
             curve = curves[:, :, self.columns.index(column)]
-            values[name] = curve[:, -1] if kind == "final" else _peak(times, curve)[kind]
+            smooth = self._system.step is None
+            values[name] = curve[:, -1] if kind == "final" else _peak(times, curve, smooth)[kind]
         out = np.empty((len(curves), len(self.expressions)))
         for i, expression in enumerate(self.expressions.values()):
             out[:, i] = evaluate(expression, values)
@@ -90,6 +91,8 @@ class Quantities:
         ends = np.unique(times[[0, -1]])
         if ends.size == 1 or not self._peaked:
             return ends
+        if self._system.step:
+            return np.unique(self._system.steps(*ends).clip(*ends))
         fine = np.linspace(ends[0], ends[1], _FEWEST_STEPS * _STRIDES[0] + 1)
         p, y0 = inputs.arrays(changes)
         probes = np.unique(np.r_[p.argmin(0), p.argmax(0), y0.argmin(0), y0.argmax(0)])[:16]
@@ -154,11 +157,11 @@ class Quantities:
         return out
 
 
-def _peak(times: Array, curves: Array) -> dict[str, Array]:
-    """Locate each maximum between the grid's points, by a parabola through the nearest three."""
+def _peak(times: Array, curves: Array, smooth: bool = True) -> dict[str, Array]:
+    """Locate each maximum; if `smooth`, by a parabola through the nearest three points."""
     runs, best = np.arange(len(curves)), curves.argmax(axis=1)
     height, time = curves[runs, best], times[best]
-    inner = (best > 0) & (best < times.size - 1)
+    inner = smooth & (best > 0) & (best < times.size - 1)
     runs, i = runs[inner], best[inner]
     before, after = times[i] - times[i - 1], times[i + 1] - times[i]
     rise = (curves[runs, i] - curves[runs, i - 1]) / before

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from epibook._base._errors import ModelError, SolverError, warn
-from epibook._base._parallel import in_threads, slices
+from epibook._base._parallel import in_threads, room_for, slices
 from epibook._base._types import Array
 from epibook._solving import _lsoda
 from epibook._solving._tolerance import CAP_FACTOR, RTOL, UNDERSHOOT, default_atol
 from epibook._symbolic._breakpoints import RUN_LENGTH
 from epibook._symbolic._codegen import function_source
 from epibook._symbolic._evaluate import evaluate
+from epibook._symbolic._movements import outflows
 from epibook._symbolic._system import System
 
 EXPLICIT_STEPS = 100_000  # past this a run counts as stiff, and LSODA is the quicker
@@ -34,6 +35,7 @@ class Solver:
     fading_matters: bool = True  # if not, a state that never grows back needs only `atol`
     failures: dict[int, str] = field(default_factory=dict)
     negatives: dict[int, str] = field(default_factory=dict)
+    overdrawn: dict[int, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.columns = [self.system.check_column(name) for name in self.columns]
@@ -46,7 +48,7 @@ class Solver:
     def one(self, p: Array, y0: Array) -> Array:
         """Return shape (time, column), given the one-row arrays of `Inputs.arrays`."""
         switches = switch_times(self.system, p, self.times)[0]
-        if switches.size + self.system.timetable.times.size > _FEW_PIECES:
+        if self.system.step or switches.size + self.system.timetable.times.size > _FEW_PIECES:
             states = self.states(p, y0)
             if self.failures:
                 raise SolverError(self.failures.pop(0))
@@ -63,7 +65,7 @@ class Solver:
 
     def many(self, p: Array, y0: Array, *, jobs: int | None = None) -> Array:
         """Return shape (run, time, column), on several cores. A failed run is all NaN."""
-        out = np.empty((len(p), self.times.size, len(self.columns)))
+        out = room_for(len(p), self.times.size, len(self.columns))
         if tuple(self.columns) == self.system.states:  # nothing to select, so nothing to copy
             self._in_batches(
                 lambda runs: self.states(p[runs], y0[runs], first=runs.start, out=out[runs]),
@@ -107,6 +109,9 @@ class Solver:
 
         if out is None:
             out = np.empty((len(p), self.times.size, y0.shape[1]))
+        if self.system.step:
+            self._iterate(p, y0, out, first if give_up_after is None else None)
+            return out
         status = np.full(len(p), _dopri.TOO_MANY_STEPS)
         if _compile.ENABLED:
             steps = give_up_after or EXPLICIT_STEPS
@@ -127,6 +132,34 @@ class Solver:
             if give_up_after is None:
                 self._note_negative(first + int(run), out[run])
         return out
+
+    def _iterate(self, p: Array, y0: Array, out: Array, first: int | None) -> None:
+        """Run a discrete-time model. With `first`, the number of the first run, note faults."""
+        from epibook._solving import _compile, _difference
+
+        system, h = self.system, self.system.step
+        steps = system.steps(self.times[0], self.times[-1])
+        times = self.times.round(10).clip(max=steps[-1])
+        rates = _compile.address_of(
+            function_source(system, [*system.derivatives.values(), *outflows(system)])
+        )
+        where, out[:] = np.full((len(p), 2), -1), y0[:, np.newaxis]
+        _difference.iterate(rates, p, y0, steps, system.timetable.at(steps), h, times, out, where)
+        finite: Any = np.isfinite(out).all(axis=2)
+        out[~finite.all(axis=1)] = np.nan
+        if first is None:
+            return
+        for run in np.flatnonzero(where[:, 0] >= 0).tolist():
+            step, state = where[run]
+            self.overdrawn[first + run] = overdrawn(system.states[state], steps[step])
+        for run in np.flatnonzero(~(out >= 0).all(axis=(1, 2))).tolist():
+            self._note_negative(first + run, out[run])
+            if not finite[run].all():
+                self.failures[first + run] = (
+                    f"The run blew up, or a rate became undefined, by t = "
+                    f"{times[finite[run].argmin()]:.4g}. "
+                    + self.overdrawn.get(first + run, "Look for a division by zero.")
+                )
 
     def _step(
         self, p: Array, y0: Array, steps: int, out: Array, status: Any, *, watch: bool
@@ -170,6 +203,7 @@ class Solver:
         """Warn of failed runs and negative states."""
         for found, what, code in (
             (self.failures, "failed and are NaN", "failed-runs"),
+            (self.overdrawn, "overdraw a state", "overdrawn-step"),
             (self.negatives, "go negative", "negative-state"),
         ):
             if found:
@@ -193,6 +227,14 @@ class Solver:
                 f"{path[:, i].min():.3g}. It was not clipped. Check that each flow out of it stops "
                 "when it is empty."
             )
+
+
+def overdrawn(state: str, time: float) -> str:
+    """Return the warning about a step of a discrete-time model that is too long."""
+    return (
+        f"At t = {time:.4g}, one step takes more out of {state} than it holds. A rate per head "
+        "times the step must be at most 1. Shorten the step, or check the rates' unit of time."
+    )
 
 
 def switch_times(system: System, p: Array, times: Array) -> Array:

@@ -1,22 +1,27 @@
 """Stochastic runs of a model: whole people, moving at random at the declared rates."""
 
 from collections.abc import Sequence
-from typing import Literal
+from functools import cached_property
+from itertools import compress
+from numbers import Real
+from typing import Any, Literal
 
 import numpy as np
+import sympy
+from numpy.typing import NDArray
 
 from epibook._base._errors import EpibookError, SolverError, choices, warn, whole_number
-from epibook._base._parallel import in_threads, slices
+from epibook._base._parallel import in_threads, room_for, slices
 from epibook._base._times import Times, as_days, as_index
 from epibook._base._types import Array
-from epibook._solving._inputs import Values, inputs_for
+from epibook._solving._inputs import Inputs, Values, split_runs
 from epibook._solving._model import Model
-from epibook._solving._solve import Solver, switch_times
+from epibook._solving._solve import Solver, overdrawn, switch_times
 from epibook._symbolic._codegen import function_source
 from epibook._symbolic._evaluate import evaluate
-from epibook._symbolic._movements import events, with_values
+from epibook._symbolic._movements import Event, events, with_values
 from epibook._symbolic._parse import TIME
-from epibook._symbolic._system import System
+from epibook._symbolic._system import System, is_flow
 
 _MAX_EVENTS = 20_000_000  # a second or two
 _MOST_STOPS = 10_000_000
@@ -29,7 +34,7 @@ def simulate(
     initial: Values,
     times: Times,
     runs: int = 100,
-    method: Literal["gillespie", "tau"] = "gillespie",
+    method: Literal["gillespie", "tau", "binomial"] = "gillespie",
     step: float = 0.05,
     columns: Sequence[str] | None = None,
     seed: int = 0,
@@ -40,18 +45,21 @@ def simulate(
     Parameters
     ----------
     model, parameters, initial, times
-        As for `Model.solve`. Starting values are numbers of people, not proportions. A fraction
-        of a person is rounded.
+        As for `Model.solve`, or with a value for each run as in `Model.solve_many`. Starting
+        values are numbers of people, not proportions. A fraction of a person is rounded.
     runs : int
-    method : {"gillespie", "tau"}
-        Gillespie's method draws every event, and is exact. Tau-leaping draws the number of
-        events in each `step` from a Poisson distribution, never more than the source holds, so
-        its cost does not grow with the population.
+        Where each run has its own values, their number takes its place.
+    method : {"gillespie", "tau", "binomial"}
+        Gillespie's method, the default, draws every event, and is exact. Tau-leaping draws the
+        number of events in each `step` from a Poisson distribution, never more than the source
+        holds, so its cost does not grow with the population. Binomial steps are those of
+        `particle_filter`, and a discrete-time model always takes them.
     step : float
-        The longest leap. Under either method, a rate that changes smoothly with ``t`` is held
-        constant for at most this long. Both are shortened where rates are fast or change fast.
+        The longest leap. Under the first two methods, a rate that changes smoothly with ``t`` is
+        held constant for at most this long. Both are shortened where rates are fast or change fast.
     columns : sequence of str, optional
-        The states and outputs to return; by default the states.
+        The states and outputs to return; by default the states. A flow, such as ``"S -> I"``, gives
+        the running total of those who took it.
     seed, jobs
         The same seed gives the same result on any number of cores.
 
@@ -69,90 +77,214 @@ def simulate(
     >>> round(float(simulate(decay, **given, runs=4000, columns=["I"])[:, -1].mean()))
     37
     """
-    from epibook._solving import _compile, _gillespie  # importing numba is slow
-
-    if method not in (known := ("gillespie", "tau")):
+    if method not in (known := ("gillespie", "tau", "binomial")):
         raise EpibookError(f"There is no method {method!r}. {choices(method, known)}")
     index = as_index(times)
     days = as_days(index)
-    if not 0 < step < np.inf or np.ptp(days) / step > _MOST_STOPS:
-        raise EpibookError(f"step is {step!r}. Give a longer, positive time, such as 0.05.")
-    inputs = inputs_for(model._system, parameters, initial, index)
-    system, (p, y0) = inputs.system, inputs.arrays()
-    people = _whole_people(model, y0[0])
-    solver = Solver(
-        system, days, [columns] if isinstance(columns, str) else columns or model.states
-    )
-    table = system.timetable
-    by_entry = np.repeat(p, len(table.rows), axis=0)
-    by_entry[:, p.shape[1] - table.rows.shape[1] :] = table.rows
-    stops = np.append(switch_times(system, p, days), table.times).clip(days[0], days[-1])
-    stops = np.union1d(days, stops)
-    if method == "tau" or any(flow.rate.has(TIME) for flow in system.flows):
-        stops = np.union1d(stops, np.arange(days[0], days[-1], step).clip(max=days[-1]))
-        stops = _refined(system, by_entry, stops, people)
-    entries = table.times.searchsorted(stops, "right") - 1
-    rows = np.where(np.isin(stops, days), days.searchsorted(stops), -1)
-    place = [*system.states, None].index
-    happenings = events(with_values(system, inputs.named()))
-    ends = np.array([[place(state) for state in event[:3]] for event in happenings], np.int64)
-    rates = _compile.address_of(function_source(system, [event.rate for event in happenings]))
-    out = np.empty((whole_number("runs", runs), days.size, len(solver.columns)))
+    inputs, varied = split_runs(model._system, parameters, initial, index)
+    p, y0 = inputs.arrays(varied)
+    if varied and runs not in (100, len(p)):
+        raise EpibookError(f"runs is {runs!r}, but there are values for {len(p)}. Leave runs out.")
+    runs = len(p) if varied else whole_number("runs", runs)
+    wanted = [columns] if isinstance(columns, str) else list(columns or model.states)
+    flows = [name for name in wanted if is_flow(name)]
+    process = Process(inputs, varied, flows, step, usual=0.05)
+    process.check_times(days)
+    solver = Solver(inputs.system, days, [name for name in wanted if not is_flow(name)])
+    out = room_for(runs, days.size, len(wanted))
+    people = np.c_[whole_people(model, y0), np.zeros((len(y0), len(flows)))]
+    by_steps = method == "binomial" or bool(model.step)
+    shared = None if varied or by_steps else process.plan(p, people[0], days, method == "tau")
 
     def work(part: slice) -> None:
-        rng = np.random.default_rng([seed, part.start])
-        states = np.empty((part.stop - part.start, days.size, y0.size))
-        for path in states:
-            status, j, t = _gillespie.run(
-                rates,
-                by_entry,
-                entries,
-                people,
-                ends,
-                stops,
-                rows,
-                method == "tau",
-                _MAX_EVENTS,
-                rng,
-                path,
-            )
-            if status != _gillespie.DONE:
-                flow = happenings[j]
-                arrow = f"The flow {flow.arrow!r}"
-                reason = {
-                    _gillespie.TOO_MANY_EVENTS: f"It passed {_MAX_EVENTS:,} events. "
-                    + ("Use method='tau'." if method != "tau" else "Look for a very fast rate."),
-                    _gillespie.BAD_RATE: f"{arrow} has a negative or undefined rate. Correct it.",
-                    _gillespie.EMPTY_SOURCE: f"{arrow} goes on though {flow.source} is empty. "
-                    f"Make its rate proportional to {flow.source}.",
-                }[status]
-                raise SolverError(f"A stochastic run stopped at t = {t:.4g}. {reason}")
-        out[part] = solver.select(states, p)
+        rng, count = np.random.default_rng([seed, part.start]), part.stop - part.start
+        values, starts = (p[part], people[part]) if varied else (p, people.repeat(count, axis=0))
+        states = np.empty((count, days.size, people.shape[1]))
+        if by_steps:
+            states[:, 0], x = starts, starts.T.copy()
+            for row in range(1, days.size):
+                steps = process.steps(days[row - 1], days[row], values)
+                process.advance(x, values, steps, slice(0, count), rng)
+                states[:, row] = x.T
+        else:
+            for i, path in enumerate(states):
+                plan = shared or process.plan(values[[i]], starts[i], days, method == "tau")
+                process.run(plan, starts[i], method == "tau", rng, path)
+        counted = np.array([is_flow(name) for name in wanted])
+        out[part, :, ~counted] = solver.select(states[:, :, : y0.shape[1]], values)
+        out[part, :, counted] = states[:, :, y0.shape[1] :]
 
-    in_threads(work, slices(runs, 10), label="Simulating", jobs=jobs)
+    in_threads(work, slices(runs, 128 if by_steps else 10), label="Simulating", jobs=jobs)
+    process.report()
     return out
 
 
-def _whole_people(model: Model, y0: Array) -> Array:
-    """Round the starting values, or refuse if they are not numbers of people."""
+class Process:
+    """A model's events, compiled. A run holds the states, and then a running total for each flow.
+
+    `step` is the longest step. If it is the caller's `usual` one, a discrete-time model's own step
+    takes its place.
+    """
+
+    def __init__(
+        self, inputs: Inputs, changes: Values, flows: Sequence[str], step: float, *, usual: float
+    ) -> None:
+        self.system = system = inputs.system
+        if not isinstance(step, Real) or not 0 < float(step) < np.inf:
+            raise EpibookError(f"step is {step!r}. Give a positive time, such as {usual}.")
+        if system.step and step not in (usual, system.step):
+            raise EpibookError(f"The model has its own step of {system.step:g}. Leave step out.")
+        self.step: float = system.step or step
+        self._overdrawn: list[tuple[float, str]] = []
+        self.events: list[Event] = events(with_values(system, inputs.named(changes)))
+        place = {state: i for i, state in enumerate(system.states)}
+        ends = [[place.get(state or "", -1) for state in event[:3]] for event in self.events]
+        for i, arrow in enumerate(flows, len(place)):
+            for row, counts in zip(ends, self._make_up(arrow), strict=True):
+                row.append(i if counts else -1)
+        self._ends: NDArray[np.int64] = np.array(ends, np.int64)
+        self._order: NDArray[np.intp] = np.argsort(self._ends[:, 0], kind="stable")
+
+    def _make_up(self, arrow: str) -> list[bool]:
+        """Say which events make up a flow. They must add up to its rate."""
+        flow = self.system.flow(arrow.rpartition(":")[2].strip())
+        along = [
+            flow.source in (None, event.source) and flow.target in (None, *event[1:3])
+            for event in self.events
+        ]
+        for chosen in ([event.arrow == flow.arrow for event in self.events], along):
+            rates = (event.rate for event in compress(self.events, chosen))
+            if sympy.expand_mul(sympy.Add(*rates) - flow.rate) == 0:
+                return chosen
+        raise EpibookError(
+            f"The flow {arrow!r} is not one kind of event, so it cannot be counted. Write each "
+            "movement as an arrow of its own, such as 'S -> I'."
+        )
+
+    def check_times(self, times: Array) -> None:
+        """Refuse too many steps, and times between the steps of a discrete-time model."""
+        counts = (times - times[0]) / self.step
+        if counts[-1] > _MOST_STOPS:
+            raise EpibookError(f"step is {self.step!r}. Give a longer time, such as 0.05.")
+        if self.system.step and (between := np.abs(counts - counts.round()) > 1e-6).any():
+            raise EpibookError(
+                f"The model moves in steps of {self.step:g} from t = {times[0]:g}, so it has no "
+                f"count at t = {times[between][0]:g}. Give times that are whole steps apart."
+            )
+
+    def steps(self, begin: float, end: float, p: Array) -> Array:
+        """Cut a stretch into equal steps. In continuous time, a step also ends at each switch."""
+        count = max(int(np.ceil((end - begin) / self.step - 1e-6)), 1)
+        steps = begin + (end - begin) / count * np.arange(count + 1)
+        table = self.system.timetable
+        if self.system.step or not (self.system.switches or table.rows.size):
+            return steps.round(10)
+        switches = switch_times(self.system, p, steps)
+        inner = np.append(switches[0, (switches == switches[0]).all(axis=0)], table.times)
+        return np.unique(np.append(steps, inner.clip(begin, end)).round(10))
+
+    @cached_property
+    def _in_lanes(self) -> int:
+        from epibook._solving import _compile, _leaps  # importing numba is slow
+
+        rates = [self.events[i].rate for i in self._order]
+        return _compile.address_of(function_source(self.system, rates, _leaps.LANES), lanes=True)
+
+    def advance(
+        self, x: Array, p: Array, steps: Array, runs: slice, rng: np.random.Generator
+    ) -> None:
+        """Move ``x[:, runs]`` by binomial steps. `p` has a row per column of `x`, or one row."""
+        from epibook._solving import _leaps
+
+        ends, entries = self._ends[self._order], self.system.timetable.at(steps)
+        linear, key = bool(self.system.step), rng.bit_generator.random_raw(1)
+        status, event, t = _leaps.advance(
+            self._in_lanes, ends, p, steps, entries, linear, x, runs.start, runs.stop, rng, key
+        )
+        if status == _leaps.OVERDRAWN:
+            self._overdrawn.append((t, str(self.events[self._order[event]].source)))
+        else:
+            self._check(status, self._order[event], t)
+
+    def report(self) -> None:
+        """Warn if a step was too long."""
+        if self._overdrawn:
+            t, state = min(self._overdrawn)
+            warn(overdrawn(state, t), code="overdrawn-step")
+
+    def plan(self, p: Array, people: Array, days: Array, leap: bool) -> tuple[Any, ...]:
+        """Return what `run` needs for one row of parameters: the stops, and their values."""
+        system, table = self.system, self.system.timetable
+        by_entry = np.repeat(p, len(table.rows), axis=0)
+        by_entry[:, p.shape[1] - table.rows.shape[1] :] = table.rows
+        stops = np.append(switch_times(system, p, days), table.times).clip(days[0], days[-1])
+        stops = np.union1d(days, stops)
+        if leap or any(flow.rate.has(TIME) for flow in system.flows):
+            stops = np.union1d(stops, np.arange(days[0], days[-1], self.step).clip(max=days[-1]))
+            stops = _refined(system, by_entry, stops, people[: len(system.states)])
+        rows = np.where(np.isin(stops, days), days.searchsorted(stops), -1)
+        return by_entry, table.times.searchsorted(stops, "right") - 1, stops, rows
+
+    @cached_property
+    def _singly(self) -> int:
+        from epibook._solving import _compile
+
+        return _compile.address_of(function_source(self.system, [e.rate for e in self.events]))
+
+    def run(
+        self, plan: tuple[Any, ...], start: Array, leap: bool, rng: np.random.Generator, out: Array
+    ) -> None:
+        """Simulate one outbreak into ``out[time, state]``, by Gillespie's method or by leaps."""
+        from epibook._solving import _gillespie
+
+        p, entries, stops, rows = plan
+        status, event, t = _gillespie.run(
+            self._singly, p, entries, start, self._ends, stops, rows, leap, _MAX_EVENTS, rng, out
+        )
+        if status == _gillespie.TOO_MANY_EVENTS:
+            raise SolverError(
+                f"A stochastic run stopped at t = {t:.4g}. It passed {_MAX_EVENTS:,} events. "
+                + ("Look for a very fast rate." if leap else "Use method='tau'.")
+            )
+        self._check(status, event, t)
+
+    def _check(self, status: int, event: int, t: float) -> None:
+        from epibook._solving._gillespie import BAD_RATE
+
+        if status:
+            flow = self.events[event]
+            fault = (
+                "has a negative or undefined rate. Correct it."
+                if status == BAD_RATE
+                else f"goes on though {flow.source} is empty. Make its rate proportional to "
+                f"{flow.source}."
+            )
+            raise SolverError(
+                f"A stochastic run stopped at t = {t:.4g}. The flow {flow.arrow!r} {fault}"
+            )
+
+
+def whole_people(model: Model, y0: Array) -> Array:
+    """Round starting values of shape (run, state), or refuse if they are not numbers of people."""
     people = y0.round()
     moved = np.abs(people - y0) > 0.05 * y0
-    changes = ", ".join(
-        f"{state}(0) = {before:g} to {after:g}"
-        for state, before, after, wrong in zip(model.states, y0, people, moved, strict=True)
-        if wrong
-    )
     carriers = np.isin(model.states, model.infected or model.states)
-    proportions = y0.sum() < 10 and not np.allclose(people, y0, rtol=1e-9, atol=0)
-    lost = (y0 > 0) & (people == 0)
-    if proportions or (lost[carriers].any() and not (model.infected and people[carriers].any())):
+    proportions = (y0.sum(axis=1) < 10) & ~np.isclose(people, y0, rtol=1e-9, atol=0).all(axis=1)
+    lost = ((y0 > 0) & (people == 0))[:, carriers].any(axis=1)
+    refused = proportions | (lost & ~(people[:, carriers].any(axis=1) & bool(model.infected)))
+    run = (refused if refused.any() else moved.any(axis=1)).argmax()
+    changes = ", ".join(
+        f"{model.states[i]}(0) = {y0[run, i]:g} to {people[run, i]:g}"
+        for i in np.flatnonzero(moved[run])
+    )
+    if refused.any():
         raise EpibookError(
-            f"simulate moves whole people, and would round {changes or 'the starting values'}. "
+            f"A random run moves whole people, and would round {changes or 'the starting values'}. "
             "Give counts of people, not proportions, and write the rates for counts, as in "
             "beta * S * I / N."
         )
     if changes:
-        warn(f"simulate moves whole people, so it rounded {changes}.", code="rounded-start")
+        warn(f"A random run moves whole people, so it rounded {changes}.", code="rounded-start")
     return people
 
 

@@ -101,11 +101,36 @@
     return rows;
   }
 
-  function summarise(kind, values, times) {
+  // Discrete time, as in _solving/_difference.py. `overdrawn` gets the states that a step emptied
+  // more than fully.
+  function iterate(derivatives, outflowsOf, p, y0, times, { step, timetable }, overdrawn) {
+    const moment = (i) => Number((times[0] + i * step).toFixed(10));
+    const [rows, slopes] = [[y0], new Float64Array(y0.length)];
+    for (let i = 0, y = y0; rows.length < times.length; i++) {
+      const [t, next] = [moment(i), moment(i + 1)];
+      follow(timetable, t, p);
+      derivatives(t, y, p, slopes);
+      outflowsOf(t, y, p).forEach((rate, j) => {
+        if (step * rate > y[j] * (1 + 1e-9) + 1e-9) overdrawn.add(j);
+      });
+      const after = (share) => y.map((value, j) => value + share * step * slopes[j]);
+      while (times[rows.length] <= next + 1e-6 * step) {
+        rows.push(after(Math.min(1, (times[rows.length] - t) / (next - t))));
+      }
+      y = after(1);
+      if (!y.every(Number.isFinite)) {
+        throw new SolverError(`The run blew up, or a rate became undefined, at time ${next}.`);
+      }
+    }
+    return rows;
+  }
+
+  function summarise(kind, values, times, smooth) {
     if (kind === "final") return values[values.length - 1];
     if (values.some(Number.isNaN)) return NaN;
     const i = values.reduce((best, value, j) => (value > values[best] ? j : best), 0);
-    if (i === 0 || i === values.length - 1) return kind === "peak" ? values[i] : times[i];
+    const atPoint = !smooth || i === 0 || i === values.length - 1;
+    if (atPoint) return kind === "peak" ? values[i] : times[i];
     // Between the grid's points, by a parabola through the nearest three, as Python does.
     const [before, after] = [times[i] - times[i - 1], times[i + 1] - times[i]];
     const rise = (values[i] - values[i - 1]) / before;
@@ -129,6 +154,7 @@
       code.curves.map(([, term]) => term),
     );
     const readoutsOf = list("v,q", code.readouts);
+    const outflowsOf = list("t,y,p", code.outflows ?? []);
     const body = code.derivatives.map((term, i) => `out[${i}] = ${term};`).join("");
     const derivatives = new Function("t,y,p,out", body);
 
@@ -149,7 +175,10 @@
         );
       });
       const switches = switchesOf(p, [times[times.length - 1] - times[0]]);
-      const states = integrate(derivatives, p, y0, times, switches, code.timetable);
+      const emptied = new Set();
+      const states = code.step
+        ? iterate(derivatives, outflowsOf, p, y0, times, code, emptied)
+        : integrate(derivatives, p, y0, times, switches, code.timetable);
       const rows = states.map((y, i) => {
         follow(code.timetable, times[i], p);
         return curvesOf(times[i], y, p);
@@ -158,7 +187,7 @@
 
       const onGrid = (values) => spec.grid.map((i) => values[i]);
       const q = code.summaries.map(([kind, name]) =>
-        summarise(kind, onGrid(curves.get(name)), onGrid(times)),
+        summarise(kind, onGrid(curves.get(name)), onGrid(times), !code.step),
       );
       const readouts = readoutsOf(v, q);
       for (const { name, at, y } of spec.data) {
@@ -169,7 +198,8 @@
         const size = states.reduce((most, y) => Math.max(most, Math.abs(y[i])), 0);
         return states.some((y) => y[i] < -1e-6 * size - 100 * absoluteTolerance(y0));
       });
-      return { times, curves, readouts, negative };
+      const overdrawn = [...emptied].map((i) => spec.states[i]);
+      return { times, curves, readouts, negative, overdrawn };
     };
   }
 

@@ -139,7 +139,9 @@
       let [run, note] = [null, ""];
       try {
         run = solve(values);
-        if (run.negative.length)
+        if (run.overdrawn.length)
+          note = `With these values one step takes more out of ${run.overdrawn[0]} than it holds.`;
+        else if (run.negative.length)
           note = `With these values ${run.negative.join(", ")} falls below zero.`;
       } catch (error) {
         if (!(error instanceof epibook.SolverError)) throw error;

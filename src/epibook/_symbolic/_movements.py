@@ -56,6 +56,12 @@ def movements(system: System) -> tuple[Movement, ...]:
     return _reading(system).moves
 
 
+def outflows(system: System) -> list[sympy.Expr]:
+    """Return the total rate of leaving each state."""
+    declared = [move for move in movements(system) if not move.inferred]
+    return [sympy.Add(*(m.rate for m in declared if m.source == state)) for state in system.states]
+
+
 def with_values(system: System, values: Mapping[str, Any]) -> System:
     """Return the system, with each sign that its algebra leaves open decided by these values."""
     negative = frozenset(

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from epibook._symbolic._parse import (
     parse,
     replaced,
 )
+
+_MOST_STEPS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,11 @@ def substitute(formulas: Mapping[str, sympy.Expr]) -> dict[str, sympy.Expr]:
     return {name: done[sympy.Symbol(name)] for name in formulas}
 
 
+def is_flow(name: str) -> bool:
+    """Does this name a flow?"""
+    return "->" in str(name) or "→" in str(name)
+
+
 def arrow_ends(arrow: str) -> tuple[str | None, str | None]:
     """Return the source and the target of an arrow such as ``"S -> I"``."""
     ends = [end.strip() for end in str(arrow).replace("→", "->").split("->")]
@@ -91,7 +99,11 @@ class System:
         infected: Sequence[str],
         outputs: Mapping[str, str],
         new_infections: Sequence[str] | None = None,
+        step: float | None = None,
     ) -> None:
+        if step is not None and not (isinstance(step, Real) and 0 < float(step) < np.inf):
+            raise ModelError(f"step is {step!r:.80}. Give a positive length of time, such as 1.")
+        self.step = None if step is None else float(step)
         if not isinstance(flows, Mapping) or not flows:
             raise ModelError("A model needs flows, such as {'I -> R': 'gamma * I'}.")
         ends = [arrow_ends(arrow) for arrow in flows]
@@ -135,6 +147,17 @@ class System:
         vars(other).update(changes)
         other.columns = (*other.states, *other.outputs)
         return other
+
+    def steps(self, first: float, last: float) -> Array:
+        """Return a discrete-time model's moments, from `first` until `last` is reached."""
+        assert self.step is not None
+        count = np.ceil((last - first) / self.step - 1e-6)
+        if count > _MOST_STEPS:
+            raise ModelError(
+                f"With step = {self.step:g}, the run has {count:.2g} steps. Give a longer step, or "
+                "leave it out to get differential equations."
+            )
+        return (first + self.step * np.arange(count + 1)).round(10)  # so that 10 steps of 0.1 are 1
 
     def flow(self, arrow: str) -> Flow:
         """Return the flow along an arrow, or say what the choices are."""

@@ -50,9 +50,19 @@ def equations(system: System) -> Shown:
                 width += size
                 typeset += sign + (rf"\left({term}\right)" if bracket else term)
                 plain += sign + (f"({text(flow.written)})" if bracket else text(flow.written))
-        left = rf"\frac{{d{latex(sympy.Symbol(state))}}}{{dt}}"
-        rows.append(f"{left} &= {typeset.removeprefix(' + ')}")
-        lines.append(f"d{state}/dt = {plain.removeprefix(' + ').strip()}")
+        name = latex(sympy.Symbol(state))
+        typeset, plain = typeset.removeprefix(" + "), plain.removeprefix(" + ").strip()
+        if system.step is None:
+            rows.append(rf"\frac{{d{name}}}{{dt}} &= {typeset}")
+            lines.append(f"d{state}/dt = {plain}")
+            continue
+        h = f"{system.step:g}"
+        change = f"{name}(t + {h}) - {name}(t)"
+        rows.append(
+            f"{change} &= {typeset}" if h == "1" else rf"\frac{{{change}}}{{{h}}} &= {typeset}"
+        )
+        change = f"{state}(t + {h}) - {state}(t)"
+        lines.append(f"{change} = {plain}" if h == "1" else f"({change})/{h} = {plain}")
     for name, definition in system.definitions.items():
         rows.append(f"{latex(sympy.Symbol(name))} &= {latex(definition)}")
         lines.append(f"{name} = {text(definition)}")

@@ -1,4 +1,4 @@
-"""Whole figures for results: fits, profiles, sensitivity, posteriors and forecasts."""
+"""Whole figures for results: fits, profiles, sensitivity, posteriors, filters and forecasts."""
 
 from __future__ import annotations
 
@@ -17,11 +17,13 @@ from epibook._base._times import DAY, Times
 from epibook._base._totals import by_day
 from epibook._base._types import Array
 from epibook.plots._figure import Target, figure
-from epibook.plots._marks import band, points
+from epibook.plots._marks import band, curve, points
 from epibook.plots._text import day
 
 if TYPE_CHECKING:
     from epibook._inference._fit import Fit
+    from epibook._inference._iterated import IteratedFit
+    from epibook._inference._particles import Filtered
     from epibook._inference._posterior import Posterior
     from epibook._inference._profile import Profile
     from epibook._surveillance._trend import Forecast
@@ -76,13 +78,13 @@ def profiles(
         squeeze=False,
     ) as axes:
         for ax, name in zip(axes.flat, names, strict=False):
-            curve = profile.curves[name]
-            ax.plot(curve.index, curve.to_numpy(), color=BLUE)
+            lost = profile.curves[name]
+            curve(ax, lost, color=BLUE)
             label = f"{100 * profile.level:g}% cutoff"
             ax.axhline(profile.cutoff, color="#444444", linewidth=1, linestyle="--", label=label)
             ax.plot(profile.intervals.at[name, "estimate"], 0, "o", color=BLUE, label="estimate")
             ax.set(xlabel=symbol_text(name), ylim=(-0.08 * profile.cutoff, 1.4 * profile.cutoff))
-            if curve.index.min() > 0 and curve.index.max() > 20 * curve.index.min():
+            if lost.index.min() > 0 and lost.index.max() > 20 * lost.index.min():
                 ax.set_xscale("log")
                 ax.xaxis.get_major_locator().set_params(numticks=4)
             else:
@@ -274,3 +276,49 @@ def _ranges(ax: Axes, dates: pd.DatetimeIndex, draws: Array) -> None:
         low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
         label = f"{level:.0%} range"
         ax.fill_between(dates, low, high, label=label, color=BLUE, alpha=opacity, linewidth=0)
+
+
+def filtered(run: Filtered, title: str, alt: str, to: Target | None) -> None:
+    """Draw `Filtered.plot`."""
+    hidden = run._hidden
+    reports = {f"report of {s.name}": s for s in hidden.series}
+    states = [s for s in hidden.model.infected or hidden.model.states if s not in hidden.formulas]
+    names = [*reports, *states[:3], *(["R(t)"] if "R(t)" in run._bands else hidden.walks)]
+    with figure(
+        title,
+        alt=alt or f"The filter's 95% bands for {listed(names)}, and its effective particles.",
+        xlabel="" if hidden.start is not None else "time",
+        rows=len(names) + 1,
+        height=1.5 + 1.4 * len(names),
+        to=to,
+        sharex=True,
+    ) as axes:
+        for ax, name in zip(axes, names, strict=False):
+            table, series = run.band(name), reports.get(name)
+            if series is not None:
+                table = table.iloc[hidden.stops.searchsorted(series.end)]
+                seen = series.y / hidden.tested.get(series.name, 1)
+                points(ax, pd.Series(seen, table.index), label="reported", markersize=3)
+            band(ax, table, name="fit", label="median")
+            ax.set_title(hidden.model.labels.get(name, name))
+        curve(axes[-1], run.effective_particles.clip(lower=1), color=GREY)
+        axes[-1].set(title="effective particles", yscale="log")
+
+
+def searches(result: IteratedFit, title: str, alt: str, to: Target | None) -> None:
+    """Draw `IteratedFit.plot`."""
+    trace = result.trace
+    with figure(
+        title,
+        alt=alt or f"{listed(trace.columns)} at each iteration, with a line for each search.",
+        xlabel="iteration",
+        rows=trace.shape[1],
+        height=0.8 + 1.3 * trace.shape[1],
+        to=to,
+        sharex=True,
+    ) as axes:
+        for ax, name in zip(axes, trace, strict=True):
+            ax.plot(trace[name].unstack("search").to_numpy(), color=BLUE, linewidth=1)
+            ax.set_title(symbol_text(name).replace("log_likelihood", "log-likelihood"))
+        if np.isfinite(best := trace["log_likelihood"].max()):
+            axes[-1].set_ylim(max(best - 40, axes[-1].get_ylim()[0]), best + 2)
