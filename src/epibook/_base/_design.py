@@ -1,19 +1,28 @@
 """The book's type and colours, for figures, diagrams, explorers, pages and the report.
 
 The hues are those of Okabe and Ito's and Paul Tol's palettes for colour-blind readers. The fonts
-are Adobe's Source Sans and Source Serif, under the SIL Open Font License. ``_static/design.css``
-gives the same values to the browser.
+are Adobe's Source Sans and Source Serif, and Noto Sans CJK for Chinese, under the SIL Open Font
+License. ``_static/design.css`` gives the same values to the browser.
 """
 
+import atexit
 import io
+import logging
 import re
+import shutil
+import tempfile
 from base64 import b64encode
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from zlib import crc32
 
+from epibook._base._errors import EpibookError
+from epibook._base._files import code_cache, write_new
+
 STATIC = Path(__file__).resolve().parents[1] / "_static"
 SANS, SERIF = "Source Sans Pro", "Source Serif Pro"
+CHINESE = "Noto Sans for epibook"
 INK, FAINT, RULE = "#22252A", "#5A5E66", "#E4E2DE"
 DARK_INK, DARK_PAPER = "#E8E6E1", "#17191D"
 
@@ -63,11 +72,38 @@ def font_files() -> dict[tuple[str, int, str], Path]:
     return found
 
 
-def woff(path: Path) -> bytes:
-    """Return a font, compressed for the web."""
+@cache
+def chinese_font() -> Path:
+    """Return a file with the Simplified Chinese face alone, for Matplotlib reads only the first."""
+    from fontTools.ttLib import TTFont
+
+    name = "NotoSansCJKsc-Regular.otf"
+    if (path := code_cache() / name).is_file():
+        return path
+    faces = str(files("noto_cjk_sans_otc") / "NotoSansCJK-Regular.ttc")
+    with TTFont(faces, fontNumber=2, lazy=True, recalcTimestamp=False, recalcBBoxes=False) as font:
+        font.save(content := io.BytesIO())
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_new(path, content.getvalue(), force=True)
+    except (OSError, EpibookError):  # the cache cannot be written to
+        atexit.register(shutil.rmtree, folder := tempfile.mkdtemp(), ignore_errors=True)
+        (path := Path(folder, name)).write_bytes(content.getvalue())
+    return path
+
+
+def woff(path: Path, letters: str = "") -> bytes:
+    """Return a font, compressed for the web; only with these `letters`, if any are given."""
     from fontTools.ttLib import TTFont
 
     with TTFont(path, recalcTimestamp=False, recalcBBoxes=False) as font:
+        if letters:
+            from fontTools.subset import Options, Subsetter
+
+            logging.getLogger("fontTools.subset").setLevel(logging.ERROR)
+            subsetter = Subsetter(Options(layout_features=[], hinting=False, name_IDs=["*"]))
+            subsetter.populate(text=letters)
+            subsetter.subset(font)
         font.flavor = "woff"
         font.save(packed := io.BytesIO())
     return packed.getvalue()

@@ -11,11 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epibook._base._language import message, tr, write_date
+
 _GREEK = {
     unicodedata.name(chr(code)).split()[-1].lower().replace("lamda", "lambda"): chr(code)
     for code in range(ord("α"), ord("ω") + 1)
 }
 _GREEK |= {name.title(): letter.upper() for name, letter in _GREEK.items()}
+_COLUMNS = (message("estimate"), message("lower"), message("upper"), message("note"))
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +64,7 @@ def digits(value: float, significant: int = 3) -> str:
     if math.isnan(value):
         return "–"
     if math.isinf(value):
-        return "unbounded"
+        return tr("unbounded")
     if 10**significant - 0.5 <= abs(value) < 1e10:
         return f"{value:,.0f}"
     return f"{value + 0.0:.{significant}g}"
@@ -72,9 +75,9 @@ def readable(table: pd.DataFrame, significant: int = 3) -> pd.DataFrame:
 
     def write(value: object) -> str:
         if isinstance(value, bool | np.bool_):
-            return "yes" if value else "no"
+            return tr("yes") if value else tr("no")
         if isinstance(value, pd.Timestamp):
-            return f"{value.day} {value:%b}"
+            return write_date(value, "dm")
         if isinstance(value, Real):
             return (
                 f"{value:,}" if isinstance(value, Integral) else digits(float(value), significant)
@@ -90,7 +93,7 @@ def readable(table: pd.DataFrame, significant: int = 3) -> pd.DataFrame:
 
 def summary(table: pd.DataFrame, sentence: str) -> dict[str, str]:
     """Return the notebook display of a table of results, with a sentence under it."""
-    cells = readable(table)
+    cells = readable(table).rename(columns=lambda name: tr(name) if name in _COLUMNS else name)
     return {
         "text/html": f"{cells.to_html(border=0)}<p>{escape(sentence)}</p>",
         "text/plain": f"{cells.to_string()}\n{sentence}",

@@ -2,11 +2,10 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral
 from types import FrameType
-from typing import Any
 
 
 class EpibookError(ValueError):
@@ -89,17 +88,3 @@ def tails(level: float) -> tuple[float, float]:
 def several(number: int, noun: str) -> str:
     """Return a number with its noun, as in "1 claim" and "2 claims"."""
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
-def print_warnings(chosen: Callable[[Warning | str], bool]) -> None:
-    """From now on, print the chosen warnings as plain notes, and leave the rest as they were."""
-    usual = getattr(warnings.showwarning, "usual", warnings.showwarning)
-
-    def show(message: Warning | str, *details: Any, **more: Any) -> None:
-        if chosen(message):
-            print(f"Warning: {message}")
-        else:
-            usual(message, *details, **more)
-
-    show.usual = usual  # type: ignore[attr-defined]
-    warnings.showwarning = show

@@ -5,10 +5,12 @@ import json
 import os
 import sys
 import traceback
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from epibook._base._errors import print_warnings
+from epibook._base._language import tr
 
 LOG_VARIABLE = "EPIBOOK_ACCESS_LOG"
 # Set while the site is built. A figure then adds its layouts for the site, as this type of output.
@@ -87,3 +89,17 @@ def _log_accesses(log: int) -> None:
             os.write(log, f"{json.dumps([kind, path])}\n".encode())
 
     sys.addaudithook(hear)
+
+
+def print_warnings(chosen: Callable[[Warning | str], bool]) -> None:
+    """From now on, print the chosen warnings as plain notes, and leave the rest as they were."""
+    usual = getattr(warnings.showwarning, "usual", warnings.showwarning)
+
+    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+        if chosen(message):
+            print(tr("Warning: {message}", message=message))
+        else:
+            usual(message, *details, **more)
+
+    show.usual = usual  # type: ignore[attr-defined]
+    warnings.showwarning = show

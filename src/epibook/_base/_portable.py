@@ -3,7 +3,7 @@
 import posixpath
 import re
 
-_LOCAL_LINK = re.compile(r"(?<!!)\[([^][]+)\]\((?![a-z]+:)([^)\s#]+\.(?:ipynb|md)(?:#[^)\s]*)?)\)")
+LOCAL_LINK = re.compile(r"(?<!!)\[([^][]+)\]\((?![a-z]+:)([^)\s#]+\.(?:ipynb|md)(?:#[^)\s]*)?)\)")
 _OPENING = """\
 # This cell checks that the book's package, epibook, is installed.
 import importlib.util
@@ -66,4 +66,4 @@ def without_local_links(markdown: str, folder: str, address: str) -> str:
             return f"[{link[1]}]({address.removesuffix('.git')}/blob/HEAD/{path})"
         return link[1]
 
-    return _LOCAL_LINK.sub(rewrite, markdown)
+    return LOCAL_LINK.sub(rewrite, markdown)

@@ -2,12 +2,13 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from epibook._base._errors import EpibookError
 from epibook._base._files import read_toml
+from epibook._base._language import Catalogue, catalogue_of, current
 from epibook._claims._rules import FORMS, Claim
 
 # In a finding, "{final_size.printed}" stands for that value of that claim.
@@ -20,6 +21,7 @@ _CLAIM_KEYS = _REQUIRED | {"kind", "unit", "about", "not_checkable"}
 _CLAIM_KEYS_2 = {"source", "cause", "cannot_fail", "cannot_pass", "unclear_outcome"} | _FLAGS - {
     "about"
 }
+_TEXTS = ["what", "place", "unit", "not_checkable", "cannot_fail", "cannot_pass", "unclear_outcome"]
 _FILE_KEYS = {"version", "title", "citation", "claim"}
 _FILE_KEYS_2 = {"question", "causes", "finding", "submitted"}
 
@@ -145,3 +147,29 @@ def read_paper(path: Path) -> Paper:
         raise EpibookError(f"{path.name}: write 'submitted' like 2020-03-11, without quotes.")
     heading = (path.stem, content["title"], content["citation"])
     return Paper(*heading, claims, version, content.get("question", ""), causes, finding, submitted)
+
+
+def translated(paper: Paper, words: Catalogue) -> Paper:
+    """Return a paper with its texts translated. Printed numbers and dates stay as they are."""
+
+    def changes(item: Any, fields: list[str]) -> dict[str, Any]:
+        texts = {field: getattr(item, field) for field in fields}
+        return {
+            f: words.marked(text) for f, text in texts.items() if re.search("[A-Za-z]{2}", text)
+        }
+
+    heading = changes(paper, ["title", "question", "finding"])
+    causes = {name: words.marked(text) for name, text in paper.causes.items()}
+    claims = {
+        id: replace(claim, **changes(claim, _TEXTS + ["printed"] * (claim.kind == "statement")))
+        for id, claim in paper.claims.items()
+    }
+    return replace(paper, causes=causes, claims=claims, **heading)
+
+
+def paper_for_readers(path: Path) -> Paper:
+    """Read the claims in a book's ``data/claims``, in the current language."""
+    if current() == "en":
+        return read_paper(path)
+    words = catalogue_of(path.parents[2], f"data/claims/{path.name}", current())
+    return translated(read_paper(path), words)

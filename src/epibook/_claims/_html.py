@@ -9,16 +9,16 @@ from collections import Counter
 from collections.abc import Sequence
 from html import escape, unescape
 
-from epibook._base._errors import several
+from epibook._base._language import message, sentences, tr, write_date
 from epibook._claims import _wording as words
 from epibook._claims._file import Paper
-from epibook._claims._wording import Row, counted, standing, stopped
+from epibook._claims._wording import Row, claim_count, counted, labelled, standing, stopped
 
 Board = list[tuple[Paper, list[Row]]]
 
 SITE_LINK = "data-site-href"
-_NO_CAUSE = "No cause has been recorded."
-_WAITING = "<p><em>Run the notebook to its end, and the verdicts will appear here.</em></p>"
+_NO_CAUSE = message("No cause has been recorded.")
+_WAITING = message("Run the notebook to its end, and the verdicts will appear here.")
 _LEFT = 'style="text-align:left;vertical-align:top"'
 
 
@@ -41,7 +41,7 @@ def badge(verdict: str | None) -> str:
     mark, name, tint = words.LOOKS[verdict]
     return (
         f'<span class="epibook-verdict" style="background-color:{tint};padding:0.1em 0.5em;'
-        f'border-radius:1em"><span aria-hidden="true">{mark}&nbsp;</span>{name}</span>'
+        f'border-radius:1em"><span aria-hidden="true">{mark}&nbsp;</span>{tr(name)}</span>'
     )
 
 
@@ -62,8 +62,8 @@ def _list(items: Sequence[str], tag: str = "ul") -> str:
 
 
 def _result(row: Row, title: str, why: str = "") -> str:
-    text = escape(" ".join(filter(None, (words.comparison(row), why, words.outcome(row)))))
-    missed = f" {badge('missed')}" if words.outcome_text(row) == "missed" else ""
+    text = escape(sentences((words.comparison(row), why, words.outcome(row))))
+    missed = f" {badge('missed')}" if words.outcome_text(row) == tr("missed") else ""
     return f"<b>{title}</b> {badge(standing(row))}{missed}<br>{text}"
 
 
@@ -76,10 +76,10 @@ def line_html(row: Row) -> str:
 
 def by_cause(paper: Paper, rows: Sequence[Row]) -> dict[str, list[Row]]:
     """Group the counted failures by cause: those that touch a headline first, then as listed."""
-    groups: dict[str, list[Row]] = {cause: [] for cause in (*paper.causes.values(), _NO_CAUSE)}
+    groups: dict[str, list[Row]] = {cause: [] for cause in (*paper.causes.values(), tr(_NO_CAUSE))}
     for row in sorted(counted(rows), key=lambda row: not row["headline"]):
         if row["verdict"] == "not-reproduced":
-            groups.setdefault(row["cause"] or _NO_CAUSE, []).append(row)
+            groups.setdefault(row["cause"] or tr(_NO_CAUSE), []).append(row)
     found = [(cause, failed) for cause, failed in groups.items() if failed]
     return dict(sorted(found, key=lambda item: not item[1][0]["headline"]))
 
@@ -89,14 +89,14 @@ def summary_html(paper: Paper, rows: Sequence[Row]) -> str:
     headlines = [row for row in rows if row["headline"]]
     why = {}
     for cause, (first, *rest) in by_cause(paper, headlines).items():
-        why[first["id"]] = f"Why: {stopped(cause)}"
+        why[first["id"]] = labelled(tr("Why"), stopped(cause))
         for row in rest:
-            same = f"The cause is the same as for “{first['what']}”."
-            why[row["id"]] = same if row["cause"] else f"Why: {cause}"
+            same = tr("The cause is the same as for “{claim}”.", claim=first["what"])
+            why[row["id"]] = same if row["cause"] else labelled(tr("Why"), cause)
     items = [_result(r, link(r, escape(r["what"])), why.get(r["id"], "")) for r in headlines]
     html = _list(items or words.tallies(rows))
     if any(row["verdict"] is None for row in headlines or rows):
-        html += _WAITING
+        html += f"<p><em>{tr(_WAITING)}</em></p>"
     return f'<div class="epibook-summary">{html}</div>'
 
 
@@ -104,33 +104,38 @@ def findings_html(paper: Paper, rows: Sequence[Row]) -> str:
     """Return the tallies, then each cause of failure with the claims that fail from it."""
     html = _list(words.tallies(rows))
     if causes := by_cause(paper, rows):
-        findings = [
-            f"{escape(stopped(cause))}<br><small>It affects {several(len(failed), 'claim')}: "
-            f"{'; '.join(link(row, escape(row['what'])) for row in failed)}.</small>"
-            for cause, failed in causes.items()
-        ]
-        html += f"<p><b>Why some claims are not reproduced</b></p>{_list(findings, 'ol')}"
+        findings = []
+        for cause, failed in causes.items():
+            links = tr("; ").join(link(row, escape(row["what"])) for row in failed)
+            reach = tr(
+                "It affects {claims}: {names}.", claims=claim_count(len(failed)), names=links
+            )
+            findings.append(f"{escape(stopped(cause))}<br><small>{reach}</small>")
+        heading = tr("Why some claims are not reproduced")
+        html += f"<p><b>{heading}</b></p>{_list(findings, 'ol')}"
     if any(row["verdict"] is None for row in rows):
-        html += _WAITING
+        html += f"<p><em>{tr(_WAITING)}</em></p>"
     return f'<div class="epibook-findings">{html}</div>'
 
 
 def _notes(row: Row, rows: Sequence[Row]) -> list[str]:
     if row["not_checkable"]:
-        return [f"Needs: {row['not_checkable']}"]
+        return [labelled(tr("Needs"), row["not_checkable"])]
     if row["reading"] is None:
         return []
-    label = "Changed interpretation" if row["changed"] else "Interpretation"
-    notes = [f"{label}: {row['reading']}"]
+    label = tr("Changed interpretation") if row["changed"] else tr("Interpretation")
+    notes = [labelled(label, row["reading"])]
     for other in row["others"]:
-        tried = f"Also tried: {other['reading']} → {words.value_text(other['computed'], row)}"
-        notes.append(f"{tried} (agrees)" if other["agrees"] else tried)
+        tried = labelled(
+            tr("Also tried"), f"{other['reading']} → {words.value_text(other['computed'], row)}"
+        )
+        notes.append(tr("{text} (agrees)", text=tried) if other["agrees"] else tried)
     if reason := row["cannot_fail"] or row["cannot_pass"]:
-        notes.append(f"Not counted: {reason}")
+        notes.append(labelled(tr("Not counted"), reason))
     elif row["cause"]:
         first = next(r for r in rows if r["cause"] == row["cause"] and not r["cannot_pass"])
-        same = f"Same cause as the claim “{first['what']}”"
-        notes.append(f"Why: {row['cause']}" if first is row else same)
+        same = tr("Same cause as the claim “{claim}”", claim=first["what"])
+        notes.append(labelled(tr("Why"), row["cause"]) if first is row else same)
     if row.get("unclear_outcome"):
         notes.append(row["unclear_outcome"])
     return notes
@@ -144,10 +149,12 @@ def _row_html(row: Row, rows: Sequence[Row], headings: Sequence[str]) -> str:
     else:
         what = link(row, what)
     if row["headline"]:
-        what, place, marks = f"<b>{what}</b>", f"headline result; {place}", f"{marks} data-headline"
+        what, marks = f"<b>{what}</b>", f"{marks} data-headline"
+        place = tr("headline result; {place}", place=place)
     if row["source"]:
-        marks += f' data-source="{row["source"]}"'  # for the menu in claims.js
-    claim = f"{what} <small>({place})</small>"
+        marks += f' data-source="{row["source"]}"'  # for the menu in verdicts.js
+    place = tr("({text})", text=place)
+    claim = f"{what} <small>{place}</small>"
     computed = "" if row["reading"] is None else words.value_text(row["computed"], row)
     printed, happened = words.printed_text(row), escape(words.happened_text(row))
     if row["kind"] == "statement":  # A sentence has more room in the first column.
@@ -164,9 +171,9 @@ def _row_html(row: Row, rows: Sequence[Row], headings: Sequence[str]) -> str:
 
 def table_html(rows: Sequence[Row], *, label: str) -> str:
     """Return a table of claims. Its last column is there only if one of them is a forecast."""
-    headings = ["Claim", "Printed", "Computed", "Verdict"]
+    headings = [tr("Claim"), tr("Printed"), tr("Computed"), tr("Verdict")]
     if any(row["came_true"] is not None for row in rows):
-        headings.append("What happened")
+        headings.append(tr("What happened"))
     head = "".join(f'<th scope="col" {_LEFT}>{heading}</th>' for heading in headings)
     return "\n".join(
         [
@@ -179,29 +186,38 @@ def table_html(rows: Sequence[Row], *, label: str) -> str:
     )
 
 
-def timing(paper: Paper, rows: Sequence[Row]) -> str:
+def timing(paper: Paper, rows: Sequence[Row], *, brief: bool = False) -> str:
     """Say if a headline forecast was submitted after its outcome, which makes it no blind test."""
     if not any(row["headline"] and row.get("after_outcome") for row in rows):
         return ""
-    day = paper.submitted
-    when = f" on {day.day} {day:%B %Y}," if day else ""
-    return f"Submitted{when} after the outcome was known, or nearly known."
+    if paper.submitted is None:
+        return tr("Submitted after the outcome was known, or nearly known.")
+    day = write_date(paper.submitted, "dMy")
+    if brief:
+        return tr("Submitted on {day}", day=day)
+    return tr("Submitted on {day}, after the outcome was known, or nearly known.", day=day)
 
 
 def _tally_table(board: Board, source: str | None, caption: str) -> str:
     groups = [(paper.title, rows) for paper, rows in board]
-    groups.append(("All", [row for _, rows in board for row in rows]))
+    groups.append((tr("All"), [row for _, rows in board for row in rows]))
     body = ""
     for title, rows in groups:
         if counts := Counter(row["verdict"] for row in counted(rows) if row["source"] == source):
             cells = "".join(f"<td>{counts[verdict]}</td>" for verdict in words.VERDICTS)
             body += f'<tr><th scope="row">{escape(title)}</th>{cells}</tr>'
+    paper = tr("Paper")
     head = "".join(f'<th scope="col">{badge(verdict)}</th>' for verdict in words.VERDICTS)
     return (
         f'<div class="epibook-scroll"><table class="epibook-tally"><caption>{caption}</caption>'
-        f'<thead><tr><th scope="col">Paper</th>{head}</tr></thead>'
+        f'<thead><tr><th scope="col">{paper}</th>{head}</tr></thead>'
         f"<tbody>{body}</tbody></table></div>"
     )
+
+
+def headline_counts(headlines: Sequence[Row]) -> str:
+    """Return the tally of the headline results, as a sentence."""
+    return stopped(labelled(tr("Headline results"), words.verdict_counts(headlines)))
 
 
 def tally_html(board: Board) -> str:
@@ -209,18 +225,24 @@ def tally_html(board: Board) -> str:
     every = [row for _, rows in board for row in rows]
     lines = words.tallies(every)
     if all(paper.version == 1 for paper, _ in board):
-        return _tally_table(board, None, " ".join(lines))
+        return _tally_table(board, None, sentences(lines))
     if headlines := [row for row in every if row["headline"]]:
-        lines.insert(0, f"Headline results: {words.verdict_counts(headlines)}.")
+        lines.insert(0, headline_counts(headlines))
     explained = [row for row in counted(every) if row["cause"]]
     if causes := {(row["paper"], row["cause"]) for row in explained}:
         lines.append(
-            f"One cause can affect many claims. We trace {several(len(explained), 'claim')} "
-            f"that we could not reproduce to {several(len(causes), 'cause')}."
+            tr(
+                "One cause can affect many claims. We trace {claims} that we could not reproduce "
+                "to {causes}.",
+                claims=claim_count(len(explained)),
+                causes=tr("1 cause")
+                if len(causes) == 1
+                else tr("{count:,} causes", count=len(causes)),
+            )
         )
     sources = {row["source"] for row in counted(every)}
-    names = [*words.SOURCE_NAMES.items(), (None, "Claims with no stated source")]
-    tables = "".join(_tally_table(board, key, name) for key, name in names if key in sources)
+    names = [*words.SOURCE_NAMES.items(), (None, message("Claims with no stated source"))]
+    tables = "".join(_tally_table(board, key, tr(name)) for key, name in names if key in sources)
     return f'<div class="epibook-totals">{_list(lines)}</div>' + fold(
-        "The tally for each paper", tables
+        tr("The tally for each paper"), tables
     )

@@ -13,7 +13,8 @@ from IPython.display import DisplayHandle, display
 
 from epibook._base._errors import EpibookError
 from epibook._base._files import book_folder
-from epibook._claims._file import Paper, read_paper
+from epibook._base._language import tr
+from epibook._claims._file import Paper, paper_for_readers
 from epibook._claims._html import findings_html, line_html, plain_text, summary_html, table_html
 from epibook._claims._rules import Claim, Value
 from epibook._claims._wording import CLAIMS_MIME, Row, line_text, tally_text
@@ -55,7 +56,7 @@ class Claims:
                 f"There are no claims for {paper!r}. Write data/claims/{paper}.toml, or choose "
                 f"one of: {', '.join(sorted(files)) or '(none yet)'}."
             )
-        self._paper = read_paper(files[paper])
+        self._paper = paper_for_readers(files[paper])
         self._rows = {id: blank_row(self._paper, c) for id, c in self._paper.claims.items()}
         self._waiting: list[tuple[DisplayHandle, _Writer]] = []
 
@@ -137,7 +138,7 @@ class Claims:
             handle.update(self._bundle(write), raw=True)
         rows = list(self._rows.values())
         bundle = {
-            "text/html": table_html(rows, label=f"Verdicts: {self._paper.title}"),
+            "text/html": table_html(rows, label=tr("Verdicts: {paper}", paper=self._paper.title)),
             "text/plain": tally_text(rows),
             CLAIMS_MIME: {"version": ROWS_VERSION, "claims": rows},
         }

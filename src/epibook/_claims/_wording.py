@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
-from epibook._base._errors import several
+from epibook._base._language import message, sentences, tr, write_date
 from epibook._claims._file import PLACEHOLDER, Paper
 
 CLAIMS_MIME = "application/vnd.epibook.claims+json"
@@ -15,21 +15,37 @@ Row = dict[str, Any]
 
 # A mark, so that colour is not the only sign, and a tint that suits light and dark pages.
 VERDICTS = {
-    "reproduced": ("✓", "reproduced", "rgba(0,158,115,0.22)"),
-    "reproduced-with-changes": ("≈", "reproduced with changes", "rgba(230,159,0,0.25)"),
-    "not-reproduced": ("✗", "not reproduced", "rgba(213,94,0,0.25)"),
-    "not-checkable": ("–", "not checkable", "rgba(128,128,128,0.22)"),
+    "reproduced": ("✓", message("reproduced"), "rgba(0,158,115,0.22)"),
+    "reproduced-with-changes": ("≈", message("reproduced with changes"), "rgba(230,159,0,0.25)"),
+    "not-reproduced": ("✗", message("not reproduced"), "rgba(213,94,0,0.25)"),
+    "not-checkable": ("–", message("not checkable"), "rgba(128,128,128,0.22)"),
 }
-LOOKS: dict[str | None, tuple[str, str, str]] = {None: ("?", "not computed yet", "transparent")}
+LOOKS: dict[str | None, tuple[str, str, str]] = {
+    None: ("?", message("not computed yet"), "transparent")
+}
 LOOKS.update(VERDICTS.items())
-LOOKS["cannot_fail"] = ("○", "could not fail", VERDICTS["not-checkable"][2])
-LOOKS["cannot_pass"] = ("○", "could not pass", VERDICTS["not-checkable"][2])
-LOOKS["missed"] = ("✗", "forecast missed", VERDICTS["not-reproduced"][2])
-LOOKS["vague"] = ("○", "too vague to test", VERDICTS["not-checkable"][2])
-LOOKS["inference"] = ("✗", "does not follow", VERDICTS["not-reproduced"][2])
-SOURCE_NAMES = {"model": "Model results", "bulletins": "Bulletin arithmetic"}
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-_BOUNDS = {"<": "under", "<=": "at most", ">": "over", ">=": "at least"}
+LOOKS["cannot_fail"] = ("○", message("could not fail"), VERDICTS["not-checkable"][2])
+LOOKS["cannot_pass"] = ("○", message("could not pass"), VERDICTS["not-checkable"][2])
+LOOKS["missed"] = ("✗", message("forecast missed"), VERDICTS["not-reproduced"][2])
+LOOKS["vague"] = ("○", message("too vague to test"), VERDICTS["not-checkable"][2])
+LOOKS["inference"] = ("✗", message("does not follow"), VERDICTS["not-reproduced"][2])
+SOURCE_NAMES = {"model": message("Model results"), "bulletins": message("Bulletin arithmetic")}
+_BOUNDS = {
+    "<": message("under {value}"),
+    "<=": message("at most {value}"),
+    ">": message("over {value}"),
+    ">=": message("at least {value}"),
+}
+
+
+def labelled(name: str, text: str) -> str:
+    """Return a text after its label and a colon."""
+    return tr("{name}: {text}", name=name, text=text)
+
+
+def claim_count(count: int) -> str:
+    """Return "1 claim" or "2 claims"."""
+    return tr("1 claim") if count == 1 else tr("{count:,} claims", count=count)
 
 
 def standing(row: Row) -> str | None:
@@ -55,12 +71,11 @@ def counted(rows: Sequence[Row]) -> list[Row]:
 
 def _with_unit(text: str, row: Row) -> str:
     unit = row["unit"]
-    return f"{text}{unit}" if unit in ("", "%") else f"{text} {unit}"
+    return f"{text}{unit}" if unit in ("", "%") else tr("{value} {unit}", value=text, unit=unit)
 
 
 def _date(iso: str) -> str:
-    day = dt.date.fromisoformat(iso)
-    return f"{day.day} {_MONTHS[day.month - 1]} {day.year}"
+    return write_date(dt.date.fromisoformat(iso), "dmy")
 
 
 def printed_text(row: Row) -> str:
@@ -71,16 +86,18 @@ def printed_text(row: Row) -> str:
     if row["kind"] == "date":
         text = _date(text)
     else:
-        text = _with_unit(re.sub(r"^([<>]=?) *", lambda m: f"{_BOUNDS[m[1]]} ", text), row)
-    return f"about {text}" if row["about"] else text
+        bound, number = re.findall(r"([<>]?=?) *(.+)", text)[0]
+        text = _with_unit(number, row)
+        text = tr(_BOUNDS[bound], value=text) if bound else text
+    return tr("about {value}", value=text) if row["about"] else text
 
 
 def value_text(value: Any, row: Row) -> str:
     """Write a value in the manner of the printed one, with a digit more."""
     if value is None:
-        return "no value"
+        return tr("no value")
     if row["kind"] == "statement":
-        return "holds" if value else "does not hold"
+        return tr("holds") if value else tr("does not hold")
     if row["kind"] == "date":
         return _date(value)
     printed = row["printed"].lstrip("<>= ").lower()
@@ -105,7 +122,11 @@ def change_text(row: Row) -> str:
     other = next(other for other in row["others"] if other["agrees"])
     if row["kind"] == "statement":
         return other["reading"]
-    return f"{other['reading']} gives {value_text(other['computed'], row)}"
+    return tr(
+        "{reading} gives {value}",
+        reading=other["reading"],
+        value=value_text(other["computed"], row),
+    )
 
 
 def outcome_text(row: Row) -> str:
@@ -113,14 +134,14 @@ def outcome_text(row: Row) -> str:
     if row["came_true"] is None:
         return ""
     if row.get("unclear_outcome"):
-        return "cannot be scored"
+        return tr("cannot be scored")
     if row.get("vague"):
-        return "no real test"
+        return tr("no real test")
     if row["came_true"] and row.get("after_outcome"):
-        return "submitted after the outcome"
+        return tr("submitted after the outcome")
     if row["came_true"] and row["cannot_fail"]:
-        return "no real test"
-    return "came true" if row["came_true"] else "missed"
+        return tr("no real test")
+    return tr("came true") if row["came_true"] else tr("missed")
 
 
 def happened_text(row: Row) -> str:
@@ -132,52 +153,52 @@ def happened_text(row: Row) -> str:
 
 def stopped(text: str) -> str:
     """Return text with a full stop, if it has none."""
-    return text if text.endswith((".", "?", "!")) else f"{text}."
+    return text if text.endswith(tuple(".?!。？！")) else tr("{text}.", text=text)
 
 
 def comparison(row: Row) -> str:
     """Say what the paper printed, what we computed, and anything that qualifies the verdict."""
+    printed, ours = printed_text(row), value_text(row["computed"], row)
     if row["kind"] == "statement":
-        parts = [f"The paper’s claim: {row['printed']}"]
+        text = tr("The paper’s claim: {printed}")
     elif row["reading"] is None:
-        parts = [f"The paper gives {printed_text(row)}"]
+        text = tr("The paper gives {printed}")
+    elif row["verdict"] == "reproduced-with-changes" and not row["agrees"]:
+        text = tr("The paper gives {printed}, but its stated method gives {ours}")
     else:
-        ours = value_text(row["computed"], row)
-        stated = row["verdict"] == "reproduced-with-changes" and not row["agrees"]
-        source = "but its stated method gives" if stated else "and we get"
-        parts = [f"The paper gives {printed_text(row)}, {source} {ours}"]
+        text = tr("The paper gives {printed}, and we get {ours}")
+    parts = [text.format(printed=printed, ours=ours)]
     if (change := change_text(row)) and not row.get("vague"):
-        parts.append(f"The change: {change}")
+        parts.append(labelled(tr("The change"), change))
     if reason := row["cannot_fail"] or row["cannot_pass"]:
         parts.append(reason)
     if row["not_checkable"]:
-        parts.append(f"A check needs: {row['not_checkable']}")
-    return " ".join(map(stopped, parts))
+        parts.append(labelled(tr("A check needs"), row["not_checkable"]))
+    return sentences(map(stopped, parts))
 
 
 def outcome(row: Row) -> str:
     """Say what became of a forecast; nothing for any other claim."""
     if row["came_true"] is None:
         return ""
-    happened = happened_text(row)
-    opening = f"The outcome was {happened}. " if happened else ""
     if reason := row.get("unclear_outcome"):
-        return opening + stopped(reason)
-    if row.get("vague"):
-        return opening.strip()
-    if not row["came_true"]:
-        return f"{opening}The forecast missed."
-    if row.get("after_outcome"):
-        return f"{opening}The paper was submitted when the outcome was known, or nearly so."
-    if row["cannot_fail"]:  # a forecast that is no real test earns no credit
-        return opening.strip()
-    return f"{opening}The forecast came true."
+        ending = stopped(reason)
+    elif row.get("vague"):
+        ending = ""
+    elif not row["came_true"]:
+        ending = tr("The forecast missed.")
+    elif row.get("after_outcome"):
+        ending = tr("The paper was submitted when the outcome was known, or nearly so.")
+    else:  # a forecast that is no real test earns no credit
+        ending = "" if row["cannot_fail"] else tr("The forecast came true.")
+    happened = happened_text(row)
+    return sentences([happened and tr("The outcome was {value}.", value=happened), ending])
 
 
 def line_text(row: Row) -> str:
     """Return one claim's verdict as a line of text."""
-    words = f"{stopped(row['what'])} {comparison(row)} {outcome(row)}"
-    return f"[{LOOKS[standing(row)][1]}] {words.strip()}"
+    words = sentences([stopped(row["what"]), comparison(row), outcome(row)])
+    return f"[{tr(LOOKS[standing(row)][1])}] {words}"
 
 
 def finding(paper: Paper, rows: Sequence[Row]) -> str:
@@ -188,8 +209,7 @@ def finding(paper: Paper, rows: Sequence[Row]) -> str:
         row, part = by_name[match[1]], match[2]
         value = row["published" if part == "printed" else part]
         if row["kind"] == "date" and value:
-            day = dt.date.fromisoformat(value)
-            return f"{day.day} {day:%B}"
+            return write_date(dt.date.fromisoformat(value), "dM")
         if isinstance(value, int | float) and not isinstance(value, bool):
             return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.2g}"
         return row["printed"] if part == "printed" else value_text(value, row)
@@ -199,7 +219,10 @@ def finding(paper: Paper, rows: Sequence[Row]) -> str:
 
 def verdict_counts(rows: Sequence[Row]) -> str:
     """Return how many claims have each verdict, as in "2 reproduced, 1 not checkable"."""
-    return ", ".join(f"{len(group)} {LOOKS[key][1]}" for key, group in by_standing(rows).items())
+    return tr(", ").join(
+        tr("{count} {verdict}", count=len(group), verdict=tr(LOOKS[key][1]))
+        for key, group in by_standing(rows).items()
+    )
 
 
 def tallies(rows: Sequence[Row]) -> list[str]:
@@ -207,13 +230,13 @@ def tallies(rows: Sequence[Row]) -> list[str]:
     lines = []
     for source in (*SOURCE_NAMES, None):
         if group := [row for row in counted(rows) if row["source"] == source]:
-            name = SOURCE_NAMES[source] if source else several(len(group), "claim")
-            lines.append(f"{name}: {verdict_counts(group)}.")
+            name = tr(SOURCE_NAMES[source]) if source else claim_count(len(group))
+            lines.append(stopped(labelled(name, verdict_counts(group))))
     if left_out := [row for row in rows if row["cannot_fail"] or row["cannot_pass"]]:
-        lines.append(f"Not counted: {verdict_counts(left_out)}.")
+        lines.append(stopped(labelled(tr("Not counted"), verdict_counts(left_out))))
     return lines
 
 
 def tally_text(rows: Sequence[Row]) -> str:
     """Return the tallies as one paragraph."""
-    return " ".join(tallies(rows))
+    return sentences(tallies(rows))

@@ -1,4 +1,4 @@
-"""``epibook new``, ``build`` and ``refresh``: copy the book, make its site, store its outputs."""
+"""``epibook new``, ``build``, ``translate`` and ``refresh``: the commands that work on a book."""
 
 import argparse
 import subprocess
@@ -13,7 +13,7 @@ from epibook._base._files import code_cache, packaged_book
 
 
 def register(subparsers: Any) -> None:
-    """Add the three commands."""
+    """Add the four commands."""
     summary = "copy the book (notebooks, data and settings) into a folder; nothing is overwritten"
     parser = subparsers.add_parser("new", help=summary, description=summary)
     parser.add_argument("folder", type=Path, metavar="DIR", help="where to put the copy")
@@ -25,7 +25,22 @@ def register(subparsers: Any) -> None:
         "folder", type=Path, nargs="?", default=Path(), metavar="DIR", help="default: this folder"
     )
     parser.add_argument("--fresh", action="store_true", help="run every notebook, changed or not")
+    parser.add_argument("--language", metavar="CODE", help="build one edition only: en or zh")
     parser.set_defaults(run=_build)
+
+    summary = "list the passages that need translating; the status is 1 if there are any"
+    parser = subparsers.add_parser("translate", help=summary, description=summary)
+    parser.add_argument(
+        "folder", type=Path, nargs="?", default=Path(), metavar="DIR", help="default: this folder"
+    )
+    parser.add_argument(
+        "--update",
+        nargs="*",
+        metavar="FILE",
+        help="give each passage an entry in its catalogue: for every translated page, or for "
+        "these files, such as notebooks/priors.ipynb, which need have none yet",
+    )
+    parser.set_defaults(run=_translate)
 
     summary = "run notebooks and store their outputs, for the tests to compare with"
     parser = subparsers.add_parser("refresh", help=summary, description=summary)
@@ -70,9 +85,21 @@ def _build(args: argparse.Namespace) -> int:
     with _compiling():
         from epibook._site._build import build
 
-        index = build(args.folder, fresh=args.fresh) / "index.html"
+        index = build(args.folder, fresh=args.fresh, language=args.language)
+    index = index / ("" if args.language in (None, "en") else args.language) / "index.html"
     print(f"The book is built. Open this in a browser:\n  {index.as_uri()}")
     return 0
+
+
+def _translate(args: argparse.Namespace) -> int:
+    from epibook._site._edition import untranslated
+
+    if not (args.folder / "_toc.yml").is_file():
+        raise EpibookError(f"{args.folder} is not a book: it has no _toc.yml. Name its folder.")
+    lines = untranslated(args.folder, args.update)
+    print(*lines, sep="\n", end="\n" * bool(lines))
+    print(f"Passages to translate: {len(lines)}.")
+    return int(bool(lines))
 
 
 def _refresh(args: argparse.Namespace) -> int:

@@ -12,10 +12,10 @@ from html import escape
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epibook._base._language import large, tr, write_date
 from epibook._explorer._panel import Spec
 
 WIDTH, HEIGHT = 640, 307
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 @dataclass(frozen=True)
@@ -33,17 +33,15 @@ class Layer:
 def number(value: float) -> str:
     """Write a number to three significant digits, or to the nearest whole one from 100 up."""
     if not math.isfinite(value):
-        return "undefined"
+        return tr("undefined")
     if abs(value) >= 1e12 or 0 < abs(value) < 1e-4:
         return np.format_float_scientific(float(f"{value:.3g}"), trim="-", exp_digits=1)
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}"
 
 
 def date(start: str, days: float, parts: str = "dmy") -> str:
-    """Write the day that is `days` after the ISO time `start`, in English in any locale."""
-    day = datetime.fromisoformat(start) + timedelta(days=float(days))
-    words = {"d": day.day, "m": _MONTHS[day.month - 1], "y": day.year}
-    return " ".join(str(words[part]) for part in parts)
+    """Write the day that is `days` after the ISO time `start`."""
+    return write_date(datetime.fromisoformat(start) + timedelta(days=float(days)), parts)
 
 
 def round_step(least: float) -> float:
@@ -71,7 +69,7 @@ def _time_ticks(span: Sequence[float], start: str | None, most: float) -> list[t
 def _tick_label(value: float) -> str:
     for size, suffix in ((1e6, "m"), (1e9, "bn")):
         if size <= abs(value) < 1000 * size:
-            return number(value / size) + suffix
+            return large(value, number(value / size) + suffix)
     return number(value)
 
 

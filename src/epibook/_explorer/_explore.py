@@ -13,6 +13,7 @@ import sympy
 from epibook._base._design import CYCLE, colour
 from epibook._base._display import symbol, symbol_text
 from epibook._base._errors import EpibookError
+from epibook._base._language import tr
 from epibook._base._times import Times, as_days, as_index, day_numbers, is_date
 from epibook._explorer._javascript import declaration, javascript
 from epibook._explorer._panel import Panel, Spec, stable
@@ -123,10 +124,15 @@ def explore(
     }
     hues, labels = _colours(shown), {**model.labels, **(labels or {})}
     peak_times = {name for name, (kind, _) in quantities.summaries.items() if kind == "peak_time"}
-    misfits = [f"Misfit to {name} (RMSE)" if len(data) > 1 else "Misfit (RMSE)" for name in data]
+    misfits = [
+        tr("Misfit to {name} (RMSE)", name=name) if len(data) > 1 else tr("Misfit (RMSE)")
+        for name in data
+    ]
     spec = {
         "title": str(title),
-        "description": f"Chart of {', '.join(shown)} over time. The read-outs below sum it up.",
+        "description": tr(
+            "Chart of {names} over time. The read-outs below sum it up.", names=", ".join(shown)
+        ),
         "model": declaration(model) | {"formulas": inputs.texts, "schedules": schedules},
         "code": javascript(model, inputs, quantities, shown),
         "states": model.states,
@@ -235,10 +241,11 @@ def _default_readouts(model: Model, shown: Sequence[str], dated: bool) -> dict[s
     peaked = [name for name in shown if len(falls(name)) > 1]
     steady = [name for name in shown if name not in peaked]
     steady = steady or [state for state in model.states if falls(state) == {False}]
-    readouts = {f"Final {name}": f"final({name})" for name in steady}
+    readouts = {tr("Final {name}", name=name): f"final({name})" for name in steady}
     for name in peaked:
-        readouts[f"Peak of {name}"] = f"peak({name})"
-        readouts[f"{'Date' if dated else 'Time'} of peak of {name}"] = f"peak_time({name})"
+        readouts[tr("Peak of {name}", name=name)] = f"peak({name})"
+        when = tr("Date of peak of {name}") if dated else tr("Time of peak of {name}")
+        readouts[when.format(name=name)] = f"peak_time({name})"
     return readouts
 
 
@@ -256,13 +263,17 @@ def _legend(labels: Mapping[str, str], hues: Mapping[str, str], timing: Spec) ->
     for name, hue in hues.items():
         label = symbol_text(name)
         if name in labels:  # a name that is a word would only repeat its label
-            label = f"{label}: {labels[name]}" if len(symbol(name)[0]) == 1 else labels[name]
+            label = (
+                tr("{name}: {text}", name=label, text=labels[name])
+                if len(symbol(name)[0]) == 1
+                else labels[name]
+            )
         entries.append({"kind": "line", "colour": hue, "label": label})
-    for kind, key, label in (("dots", "data", "data"), ("rings", "later", "later data")):
+    for kind, key, label in (("dots", "data", tr("data")), ("rings", "later", tr("later data"))):
         if series := [points["name"] for points in timing[key] if points["y"]]:
             tint = {"colour": hues[series[0]]} if len(series) == 1 else {}
             entries.append({"kind": kind, "label": label, **tint})
-    return [*entries, {"kind": "ghost", "label": "before your change"}]
+    return [*entries, {"kind": "ghost", "label": tr("before your change")}]
 
 
 def _is_number(value: object) -> bool:
@@ -334,10 +345,12 @@ def sliders_of(
                 f"reaches {low:g}. Keep them all above zero, or leave out 'log'."
             )
         state = name.removesuffix("(0)")
-        label = labels.get(name) or (f"{labels[state]} at the start" if state in labels else "")
+        label = labels.get(name) or (
+            tr("{state} at the start", state=labels[state]) if state in labels else ""
+        )
         dated = name in inputs.dates or is_date(given[0])
         if name in units and not dated:
-            label = f"{label} ({units[name]})".strip()
+            label = tr("{label} ({unit})", label=label, unit=units[name]).strip()
         result.append(
             {"name": name, "symbol": symbol(name), "label": str(label), "date": dated}
             | {"low": low, "high": high, "log": log}

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epibook._base._errors import EpibookError
+from epibook._base._language import tr
 from epibook._explorer._chart import legend
 from epibook._explorer._panel import Panel, Spec
 
@@ -75,7 +76,9 @@ def _widget(spec: Spec, paint: Painter) -> Any:
         )
         for menu in spec["menus"]
     ]
-    log = widgets.Checkbox(False, description="Log axis", indent=False, layout={"width": "auto"})
+    log = widgets.Checkbox(
+        False, description=tr("Log axis"), indent=False, layout={"width": "auto"}
+    )
 
     def redraw(_: object = None) -> None:
         svg, caption = paint(spec, slider.value, [menu.value for menu in menus], log.value)

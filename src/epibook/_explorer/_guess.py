@@ -6,6 +6,7 @@ import pandas as pd
 
 from epibook._base._design import CYCLE, colour
 from epibook._base._errors import EpibookError
+from epibook._base._language import message, tr
 from epibook._base._times import DAY, as_date
 from epibook._base._totals import as_counts, by_day
 from epibook._explorer._panel import Panel, Spec, stable
@@ -19,7 +20,7 @@ def guess(
     until: object,
     forecasts: Mapping[str, pd.Series],
     title: str = "Make your own forecast",
-    label: str = "cases",
+    label: str = message("cases"),
 ) -> Panel:
     """Show the start of an outbreak, and ask the reader where its total will end.
 
@@ -54,7 +55,7 @@ def guess(
         rivals.append({"name": str(name), "colour": _HUES[number % len(_HUES)], **line(series)})
     spec = {
         "title": str(title),
-        "label": str(label),
+        "label": tr(str(label)),
         "start": start.isoformat(),
         "known": known,
         "totals": line(totals),

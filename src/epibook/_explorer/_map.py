@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from epibook._base._errors import EpibookError
+from epibook._base._language import is_wide, tr
 from epibook._base._types import Array
 from epibook._explorer._chart import date, number, round_step
 from epibook._explorer._flipbook import by_date, flipbook
@@ -77,18 +77,20 @@ def map_slider(
     colours = [_RAMP[round(i)] for i in np.linspace(0, len(_RAMP) - 1, len(edges) + 1)]
     keys = list(zip(colours, _band_labels(edges, known), strict=True))
     if table.isna().any(axis=None):
-        keys.append((_BLANK, "no figure"))
+        keys.append((_BLANK, tr("no figure")))
     box, paths, places = _layout({name: outlines[name] for name in table.columns}, landmarks or {})
     highest = int(table.ffill().iloc[-1].argmax())
     spec = {
         "kind": "map",
         "title": str(title),
         "label": str(label),
-        "description": f"Map of {len(paths)} districts. {label}".strip(),
-        "slider": "Date",
+        "description": tr(
+            "Map of {count} districts. {label}", count=len(paths), label=label
+        ).strip(),
+        "slider": tr("Date"),
         "frames": [date(day.isoformat(), 0) for day in table.index],
         "frame": len(table) - 1,
-        "menus": [{"label": "District", "options": list(table.columns), "chosen": highest}],
+        "menus": [{"label": tr("District"), "options": list(table.columns), "chosen": highest}],
         "legend": [{"kind": "swatch", "colour": hue, "label": words} for hue, words in keys],
         "box": box,
         "paths": paths,
@@ -166,7 +168,7 @@ def _ems(text: str) -> float:
     """Estimate the width of some text in a sans-serif font, as a multiple of the font's size."""
 
     def width(letter: str) -> float:
-        if unicodedata.east_asian_width(letter) in {"W", "F"}:
+        if is_wide(letter):
             return 1
         return 0.28 if letter in "fijlrtI' -" else 0.8 if letter in "mwMW" else 0.55
 
@@ -195,12 +197,16 @@ def _band_labels(edges: Sequence[float], values: np.ndarray) -> list[str]:
 
     def between(low: float, high: float) -> str:
         if not counts:
-            return f"{number(low)} to under {number(high)}"
+            return tr("{low} to under {high}", low=number(low), high=number(high))
         return number(low) if high == low + 1 else f"{number(low)}–{number(high - 1)}"
 
     zero = counts and edges[0] == 1 and values.min() >= 0
-    first = "0" if zero else f"under {number(edges[0])}"
-    return [first, *(between(*pair) for pair in pairwise(edges)), f"{number(edges[-1])} or more"]
+    first = "0" if zero else tr("under {value}", value=number(edges[0]))
+    return [
+        first,
+        *(between(*pair) for pair in pairwise(edges)),
+        tr("{value} or more", value=number(edges[-1])),
+    ]
 
 
 def _text(words: str, attributes: Spec) -> str:
@@ -215,7 +221,7 @@ def _paint(spec: Spec, at: int, choices: Sequence[int], _log: bool) -> tuple[str
     for i, (name, path, value) in enumerate(districts):
         known = value is not None
         fill = spec["colours"][bisect_right(spec["breaks"], value)] if known else spec["blank"]
-        captions.append(f"{name}: {number(value) if known else 'no figure'}")
+        captions.append(f"{name}: {number(value) if known else tr('no figure')}")
         parts.append(
             f'<path class="epibook-district" data-district="{escape(name)}" fill="{fill}" '
             f'd="{path}"><title>{escape(captions[-1])}</title></path>'

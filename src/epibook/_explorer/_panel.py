@@ -12,6 +12,7 @@ import numpy as np
 
 from epibook._base._design import STATIC
 from epibook._base._in_kernel import SITE_VARIABLE
+from epibook._base._language import tr, words_script
 
 Spec = dict[str, Any]
 VERSION = 1
@@ -62,11 +63,15 @@ class Panel:
         text = json.dumps(self._spec, separators=(",", ":"), allow_nan=False)
         for sign in "<>&":
             text = text.replace(sign, f"\\u{ord(sign):04x}")
+        fallback = tr(
+            "{title}: to use the sliders, run this cell in JupyterLab, or open the built page "
+            "with JavaScript turned on.",
+            title=self._spec["title"],
+        )
         return (
             f'<div class="epibook-panel tex2jax_ignore mathjax_ignore" data-{self._hook}>'
             f'<script type="application/json">{text}</script>'
-            f"<p data-fallback>{escape(self._spec['title'])}: to use the sliders, run this cell "
-            "in JupyterLab, or open the built page with JavaScript turned on.</p></div>"
+            f"<p data-fallback>{escape(fallback)}</p></div>"
         )
 
     def __repr__(self) -> str:
@@ -84,4 +89,6 @@ class Panel:
 def standalone_html(*panels: Panel) -> str:
     """Return an HTML fragment that shows the panels and needs no other file."""
     body = "\n".join(panel._html() for panel in panels)
-    return f"<style>{assets('.css')}</style>\n{body}\n<script>{assets('.js')}</script>"
+    return (
+        f"<style>{assets('.css')}</style>\n{body}\n<script>{words_script()}{assets('.js')}</script>"
+    )

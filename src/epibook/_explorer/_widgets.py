@@ -17,6 +17,7 @@ from traitlets import Unicode
 
 from epibook._base._display import symbol_text
 from epibook._base._errors import EpibookError
+from epibook._base._language import tr
 from epibook._explorer._chart import WIDTH, Layer, date, draw, legend, number
 from epibook._explorer._panel import Spec, assets
 from epibook._solving._inputs import Inputs
@@ -121,12 +122,12 @@ class LiveExplorer:
             slider.observe(partial(self.move, name), "value")
         self.words = [widgets.HTML(escape(slider["label"])) for slider in spec["sliders"]]
         self.log = widgets.Checkbox(
-            spec["log"], description="Log axis", indent=False, layout={"width": "auto"}
+            spec["log"], description=tr("Log axis"), indent=False, layout={"width": "auto"}
         )
         self.log.observe(lambda _: None if self.setting else self.redraw(), "value")
         self.presets = [self.button(p["label"], dict(p["values"])) for p in spec["presets"]]
         rows = map(row, zip(self.sliders.values(), self.words, strict=True))
-        buttons = row([*self.presets, self.button("Reset", None), self.log])
+        buttons = row([*self.presets, self.button(tr("Reset"), None), self.log])
         self.box = frame(spec["title"], self.picture, *rows, buttons)
         self.redraw()
 
@@ -159,7 +160,7 @@ class LiveExplorer:
             run = self.solve(self.values)
             note = run.note
         except EpibookError as error:
-            note = f"No curve for these values. {error}"
+            note = tr("No curve for these values. {reason}", reason=error)
         if not self.moved:
             self.before = run
         for button, preset in zip(self.presets, spec["presets"], strict=True):

@@ -12,6 +12,7 @@ import pandas as pd
 
 from epibook._base._display import Summarised, digits
 from epibook._base._errors import Doubt, EpibookError, SolverError, listed, warn, whole_number
+from epibook._base._language import tr
 from epibook._base._parallel import slices, spread
 from epibook._base._times import DAY, Times, as_days, as_index
 from epibook._base._totals import about_slips
@@ -209,10 +210,10 @@ class Fit(Summarised):
         self.log_likelihood = -float(problem.loss(z[np.newaxis], mean, problem.y[np.newaxis])[0])
         self.aic = 2 * (z.size + bool(problem.n_squares)) - 2 * self.log_likelihood
 
-        self._notes = dict.fromkeys(idle, "no effect")
+        self._notes = dict.fromkeys(idle, tr("no effect"))
         self.warnings = [
             Doubt(
-                f"{name} has no effect on the fit, so its value is not an estimate.",
+                tr("{name} has no effect on the fit, so its value is not an estimate.", name=name),
                 code="no-effect",
                 subject=name,
             )
@@ -221,7 +222,7 @@ class Fit(Summarised):
         self.warnings += [
             Doubt(f"{how} Hold one of them fixed.", code="confounded") for how in groups.values()
         ]
-        self._notes |= {name: "not separable" for group in groups for name in group}
+        self._notes |= {name: tr("not separable") for group in groups for name in group}
         self._unknowable = list(self._notes)
         # Where values act as one, the optima form a ridge, and its points are no rivals.
         self._optima = np.vstack([z] if rivals is None or groups else [z, *rivals])
@@ -238,16 +239,17 @@ class Fit(Summarised):
         self.optima["log_likelihood"] = heights
         for name, side in problem.on_bounds(z).items():
             if name not in idle and not problem.is_physical(name, side):
-                self._notes[name] = f"on {side} bound"
-                self.warnings.append(
-                    Doubt(
-                        f"{name} sits on its {side} bound, "
-                        f"{self.dates[name].date() if name in self.dates else digits(values[name])}"
-                        ", so the bound decides it and the data do not.",
-                        code=f"on-{side}-bound",
-                        subject=name,
-                    )
+                bound = self.dates[name].date() if name in self.dates else digits(values[name])
+                which = tr("lower bound") if side == "lower" else tr("upper bound")
+                self._notes[name] = tr("on {side}", side=which)
+                text = tr(
+                    "{name} sits on its {side}, {bound}, so the bound decides it and the data do "
+                    "not.",
+                    name=name,
+                    side=which,
+                    bound=bound,
                 )
+                self.warnings.append(Doubt(text, code=f"on-{side}-bound", subject=name))
         self.warnings += [
             Doubt(
                 f"{len(series.overcounts)} of the totals of {series.name} were undercut by a later "
@@ -371,12 +373,17 @@ class Fit(Summarised):
         notes = {name: f"{date:%Y-%m-%d %H:%M}" for name, date in self.dates.items()} | self._notes
         if table.index.isin(notes).any():
             table["note"] = [notes.get(name, "") for name in table.index]
-        quality = f"log-likelihood {self.log_likelihood:.1f}, AIC {self.aic:.1f}"
+        quality = tr(
+            "log-likelihood {value:.1f}, AIC {aic:.1f}", value=self.log_likelihood, aic=self.aic
+        )
         if not self._problem.counted:
-            quality = f"squared error {digits(self.squared_error)}"
+            quality = tr("squared error {value}", value=digits(self.squared_error))
         for name, k in self.dispersion.items():
-            quality += f", dispersion of {name} " + (digits(k, 2) if k < 1e4 else "nil (Poisson)")
-        return table, f"Fitted to {self._problem.y.size} points: {quality}."
+            size = digits(k, 2) if k < 1e4 else tr("nil (Poisson)")
+            quality += tr(", dispersion of {name} {k}", name=name, k=size)
+        return table, tr(
+            "Fitted to {count} points: {quality}.", count=self._problem.y.size, quality=quality
+        )
 
 
 def _when(time: object) -> str:

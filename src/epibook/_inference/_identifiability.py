@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epibook._base._errors import listed
+from epibook._base._language import listing, tr
 from epibook._base._types import Array
 from epibook._inference._problem import Problem
 
@@ -62,14 +62,23 @@ def identifiability(fit: "Fit") -> Identifiability:
     names = problem.names + [name for name in held if fit.values[name] != 0]
     slopes = sensitivities(problem, fit._z, names)
     idle, groups = dependencies(slopes, names)
-    series = listed(list(problem.parts))
+    series = listing(list(problem.parts))
     groups = {group: how for group, how in groups.items() if set(group) & set(problem.names)}
     sentences = [
-        f"{name} has no effect on {series}, so these data cannot estimate it." for name in idle
+        tr(
+            "{name} has no effect on {series}, so these data cannot estimate it.",
+            name=name,
+            series=series,
+        )
+        for name in idle
     ]
     for group, how in groups.items():
         fixed = [name for name in group if name not in problem.names]
-        rests = f" The fit rests on the value assumed for {listed(fixed)}." if fixed else ""
+        rests = (
+            tr(" The fit rests on the value assumed for {names}.", names=listing(fixed))
+            if fixed
+            else ""
+        )
         sentences.append(how + rests)
 
     tied = {n for group in groups if set(group) <= set(problem.names) for n in group}
@@ -79,18 +88,29 @@ def identifiability(fit: "Fit") -> Identifiability:
     error = dict(zip(problem.names, np.sqrt(np.abs(np.diag(covariance))), strict=True))
     weak = [name for name in able if 1.96 * error[name] > np.log(_VAGUE)]
     if weak:
-        sentences.append(f"These data do not fix {listed(weak)} to within a factor of three.")
+        sentences.append(
+            tr("These data do not fix {names} to within a factor of three.", names=listing(weak))
+        )
     for i, a in enumerate(problem.names):
         for j, b in enumerate(problem.names[:i]):
             if a in able and b in able and abs(covariance[i, j]) > 0.95 * error[a] * error[b]:
                 correlation = covariance[i, j] / (error[a] * error[b])
                 sentences.append(
-                    f"The estimates of {b} and {a} trade off (correlation {correlation:.2f})."
+                    tr(
+                        "The estimates of {one} and {other} trade off "
+                        "(correlation {correlation:.2f}).",
+                        one=b,
+                        other=a,
+                        correlation=correlation,
+                    )
                 )
     if sound := [name for name in able if name not in weak]:
         sentences.append(
-            f"If the model and its noise are right, the data fix {listed(sound)} to within a "
-            "factor of three."
+            tr(
+                "If the model and its noise are right, the data fix {names} to within a "
+                "factor of three.",
+                names=listing(sound),
+            )
         )
     return Identifiability(tuple(idle), tuple(groups), tuple(weak), tuple(sentences))
 
@@ -131,8 +151,12 @@ def dependencies(slopes: Array, names: list[str]) -> tuple[list[str], dict[tuple
             j: s * sizes[i] / sizes[j] for j, s in zip(basis, share, strict=True) if abs(s) > 1e-3
         }
         group = (*(names[j] for j in powers), names[i])
-        how = "in combination: a change in one can be undone by the rest"
+        how = tr("{names} act only in combination: a change in one can be undone by the rest.")
         if len(powers) == 1 and abs(abs(power := sum(powers.values())) - 1) < 1e-4:
-            how = "as a product" if power > 0 else "as a ratio"
-        groups[group] = f"{listed(list(group))} act only {how}."
+            how = (
+                tr("{names} act only as a product.")
+                if power > 0
+                else tr("{names} act only as a ratio.")
+            )
+        groups[group] = how.format(names=listing(group))
     return [names[i] for i in idle], groups

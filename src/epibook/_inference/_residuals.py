@@ -11,7 +11,8 @@ import sympy
 from scipy.special import chdtri, ndtri
 
 from epibook._base._display import digits
-from epibook._base._errors import Doubt, listed
+from epibook._base._errors import Doubt
+from epibook._base._language import listing, sentences, tr
 from epibook._base._types import Array
 from epibook._inference._observed import Points
 from epibook._inference._problem import Problem
@@ -84,14 +85,17 @@ def of_residuals(
         reports = weeks if name in dispersion else rows.assign(variance=rows["fitted"])
         if counts_in_streaks(rows) if counted else _squares_in_streaks(rows):
             total = series.begin is None and (np.diff(series.y) >= 0).all()
-            found["streaks"] = (
-                f"The residuals of {name} run in streaks, so intervals from this fit are too "
-                "narrow. "
-            ) + (
-                "In a running total each error lasts: fit its rises, with increments=True."
-                if total
-                else "The model misses part of the curve's shape. Look at the fit's plot()."
+            text = tr(
+                "The residuals of {name} run in streaks, so intervals from this fit are too "
+                "narrow.",
+                name=name,
             )
+            remedy = (
+                tr("In a running total each error lasts: fit its rises, with increments=True.")
+                if total
+                else tr("The model misses part of the curve's shape. Look at the fit's plot().")
+            )
+            found["streaks"] = sentences([text, remedy])
         elif counted and (beyond_noise(weeks) or beyond_noise(reports)):
             remedy = "another model" if name in dispersion else "noise='negbin', or another model"
             found["poor-fit"] = (
@@ -150,14 +154,15 @@ def of_stays(problem: Problem, z: Array, slopes: Array, *, poor: bool) -> list[D
             continue
         per_day = float(evaluate(rate, values))
         if per_day > 0 and not gap / 10 < 1 / per_day < longest:
-            unit = "days" if problem.start is not None else "units of time"
-            doubts.append(
-                Doubt(
-                    f"The fit keeps people in {state} for {digits(1 / per_day, 2)} {unit} on "
-                    f"average, which data that cover {digits(span, 3)} {unit} cannot show well. If "
-                    f"that is not plausible, hold {listed(free)} at a known value.",
-                    code="implausible",
-                    subject=state,
-                )
+            text = tr(
+                "The fit keeps people in {state} for {stay} {unit} on average, which data that "
+                "cover {span} {unit} cannot show well. If that is not plausible, hold {names} at a "
+                "known value.",
+                state=state,
+                stay=digits(1 / per_day, 2),
+                unit=tr("days") if problem.start is not None else tr("units of time"),
+                span=digits(span, 3),
+                names=listing(free),
             )
+            doubts.append(Doubt(text, code="implausible", subject=state))
     return doubts

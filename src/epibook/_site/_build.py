@@ -1,8 +1,12 @@
 """Build the site from a book's folder."""
 
+import gc
 import io
 import shutil
+import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import jsonschema
@@ -14,15 +18,19 @@ from sphinx.errors import SphinxError
 from sphinx.util.console import nocolor
 from sphinx.util.docutils import docutils_namespace, patch_docutils
 
-from epibook._base._errors import EpibookError
+from epibook._base._errors import EpibookError, choices, several
+from epibook._base._in_kernel import GC_THRESHOLD
+from epibook._base._language import LOCALES, current, set_language, tr
+from epibook._site._edition import Edition, languages_of, pages_of
 from epibook._site._runs import cache_folder
 
 
-def build(book: Path, *, fresh: bool = False) -> Path:
+def build(book: Path, *, fresh: bool = False, language: str | None = None) -> Path:
     """Run the notebooks that changed, build ``_build/html`` from nothing, and return that folder.
 
     A warning is an error. An earlier site is replaced only when the new one is whole. With `fresh`,
-    every notebook runs. Two builds of one book take turns.
+    every notebook runs. Two builds of one book take turns. Every edition is built, unless
+    `language` names one. English is the site itself, and each other edition is a folder in it.
     """
     book = book.resolve()
     for name in ("_config.yml", "_toc.yml"):
@@ -31,6 +39,11 @@ def build(book: Path, *, fresh: bool = False) -> Path:
                 f"{book} is not a book: it has no {name}. Name the book's folder, or make one "
                 "with 'epibook new DIR'."
             )
+    languages = ["en", *languages_of(book)]
+    if language not in (None, *languages):
+        raise EpibookError(
+            f"This book has no edition in {language!r}. {choices(language, languages)}"
+        )
     (book / "_build").mkdir(exist_ok=True)
     lock = FileLock(book / "_build" / "build.lock")
     try:
@@ -39,26 +52,90 @@ def build(book: Path, *, fresh: bool = False) -> Path:
         print("Another build of this book is running. Waiting for it to end.", file=sys.stderr)
         lock.acquire()
     try:
-        return _build_alone(book, fresh=fresh)
+        return _build_alone(book, [language] if language else languages, fresh=fresh)
     finally:
         lock.release()
 
 
-def _build_alone(book: Path, *, fresh: bool) -> Path:
+def _build_alone(book: Path, languages: list[str], *, fresh: bool) -> Path:
     draft, site = book / "_build" / "draft", book / "_build" / "html"
+    others = [code for code in languages if code != "en"]
     if draft.exists():
         shutil.rmtree(draft)
-    if fresh:
-        shutil.rmtree(cache_folder(book), ignore_errors=True)
-    try:
-        if warnings := _run_sphinx(book, draft):
-            raise EpibookError(f"The build gave warnings, which count as errors:\n{warnings}")
-        if site.exists():
-            site.rename(draft / "earlier")
-        (draft / "html").rename(site)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+    for code in languages if fresh else ():
+        shutil.rmtree(
+            cache_folder(book if code == "en" else book / "_build" / code), ignore_errors=True
+        )
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, draft, ignore_errors=True)
+        # Sphinx keeps global state, so each other edition is built by a process of its own.
+        workers = {code: stack.enter_context(_worker(book, code)) for code in others}
+        if "en" in languages:
+            _refuse(_run_sphinx(book, draft, {code: _names(book, code) for code in others}))
+        for code, worker in workers.items():
+            reason = worker.communicate()[0].strip()
+            if worker.returncode:
+                raise EpibookError(
+                    f"The edition in {code!r} was not built. To build the English one alone, add "
+                    f"--language en.\n{reason}"
+                )
+        root = draft / "html" if "en" in languages else site
+        root.mkdir(exist_ok=True)
+        for code in others:
+            _replace(root / code, draft / code / "html")
+        if "en" in languages:
+            _replace(site, root)
     return site
+
+
+def _replace(old: Path, new: Path) -> None:
+    if old.exists():
+        old.rename(new.with_name("earlier"))
+    new.rename(old)
+
+
+def _refuse(warnings: str) -> None:
+    if warnings:
+        raise EpibookError(f"The build gave warnings, which count as errors:\n{warnings}")
+
+
+def _names(book: Path, language: str) -> list[str]:
+    return [*(source.rpartition(".")[0] for source in pages_of(book, language)), "search"]
+
+
+@contextmanager
+def _worker(book: Path, language: str) -> Iterator[subprocess.Popen[str]]:
+    code = f"import sys, {__name__} as build; build._build_edition(*sys.argv[1:])"
+    command = [sys.executable, "-P", "-X", "utf8", "-c", code, str(book), language]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as worker:
+        try:
+            yield worker
+        finally:
+            worker.kill()
+
+
+def _build_edition(folder: str, language: str) -> None:
+    """Translate the book into ``_build/LANGUAGE``, and build that. Print the reason if it fails."""
+    gc.set_threshold(GC_THRESHOLD)
+    set_language(language)
+    book, copy = Path(folder), Path(folder, "_build", language)
+    try:
+        edition = Edition(book)
+        edition.write(copy)
+        if missing := sum(map(bool, (why for c in edition.catalogues for why in c.asked.values()))):
+            print(
+                f"In the edition in {language!r}, {several(missing, 'passage')} will be in "
+                "English. 'epibook translate' lists them.",
+                file=sys.stderr,
+            )
+        draft = book / "_build" / "draft" / language
+        _refuse(_run_sphinx(copy, draft, {"en": _names(book, language)}))
+    except (EpibookError, OSError) as error:
+        print(error)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    gc.freeze()
 
 
 def _settings(book: Path) -> dict[str, object]:
@@ -76,9 +153,13 @@ def _settings(book: Path) -> dict[str, object]:
     return dict(settings)
 
 
-def _run_sphinx(book: Path, draft: Path) -> str:
-    """Build into ``draft``, and return the warnings."""
-    settings = _settings(book)
+def _run_sphinx(book: Path, draft: Path, twins: dict[str, list[str]] | None = None) -> str:
+    """Build into ``draft``, and return the warnings. `twins` gives other languages' pages."""
+    settings = _settings(book) | {"epibook_twins": twins or {}}
+    if current() != "en":
+        settings["language"] = LOCALES[current()]
+        settings["nb_code_prompt_show"] = tr("Show the code")
+        settings["nb_code_prompt_hide"] = tr("Hide the code")
     warnings = io.StringIO()
     nocolor()
     try:

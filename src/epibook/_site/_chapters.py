@@ -9,7 +9,13 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 from sphinx.application import Sphinx
 
+from epibook._base._language import is_wide, tr
+
 _WORDS_A_MINUTE = 150  # for technical text, with code counted as words
+_WIDE_A_WORD = 1.7  # Chinese characters
+# An appendix is known by this comment below its heading, or by its English heading.
+APPENDIX_MARK = "<!-- appendix -->"
+APPENDIX = re.compile(rf"(?m)^## (?:Appendix|.*\n+{APPENDIX_MARK})")
 _SHORTEST = 5  # minutes; a shorter page states none
 
 
@@ -21,7 +27,7 @@ def _main_path(notebook: NotebookNode) -> tuple[str, bool]:
         if tags & {"hide-cell", "remove-cell"}:
             continue
         if cell.cell_type == "markdown":
-            before, *after = re.split(r"(?m)^## Appendix", cell.source)
+            before, *after = APPENDIX.split(cell.source)
             parts.append(before)
             if after:
                 return "\n".join(parts), True
@@ -34,11 +40,14 @@ def _main_path(notebook: NotebookNode) -> tuple[str, bool]:
 def add_reading_time(notebook: NotebookNode) -> None:
     """State the reading time below the title. A lab takes as long as its tasks do."""
     text, appendix = _main_path(notebook)
-    minutes = 5 * round(len(text.split()) / _WORDS_A_MINUTE / 5)
+    spaced = "".join(" " if is_wide(letter) else letter for letter in text)
+    words = len(spaced.split()) + sum(map(is_wide, text)) / _WIDE_A_WORD
+    minutes = 5 * round(words / _WORDS_A_MINUTE / 5)
     if minutes < _SHORTEST or "epibook_lab" in notebook.metadata:
         return
-    ending = ", without the appendix" if appendix else ""
-    line = f'<p class="epibook-byline">About {minutes} minutes to read{ending}</p>'
+    time = tr("About {minutes} minutes to read", minutes=minutes)
+    time = tr("{time}, without the appendix", time=time) if appendix else time
+    line = f'<p class="epibook-byline">{time}</p>'
     for cell in notebook.cells:
         if cell.cell_type == "markdown" and (title := re.search(r"(?m)^# .*$", cell.source)):
             cell.source = f"{cell.source[: title.end()]}\n\n{line}\n{cell.source[title.end() :]}"
@@ -96,11 +105,22 @@ def fold_answers(notebook: NotebookNode) -> None:
             cell.pop("id", None)
 
 
+def is_appendix(node: nodes.Node) -> bool:
+    """Is this the section that a page's appendix stands in?"""
+    if not isinstance(node, nodes.section):
+        return False
+    return node[0].astext().startswith("Appendix") or any(
+        part.astext().strip() == APPENDIX_MARK for part in node[1:2]
+    )
+
+
 def fold_appendix(app: Sphinx, tree: nodes.document, page: str) -> None:
     """Fold what stands below each heading of an appendix."""
-    for section in list(tree.findall(nodes.section)):
-        parent = section.parent
-        if isinstance(parent, nodes.section) and parent[0].astext() == "Appendix":
-            opening = '<details class="epibook-appendix"><summary>Show the working</summary>'
-            section.insert(1, nodes.raw("", opening, format="html"))
-            section.append(nodes.raw("", "</details>", format="html"))
+    label = tr("Show the working")
+    opening = f'<details class="epibook-appendix"><summary>{label}</summary>'
+    for appendix in filter(is_appendix, list(tree.findall(nodes.section))):
+        appendix["classes"].append("epibook-appendices")
+        for section in appendix.children:
+            if isinstance(section, nodes.section):
+                section.insert(1, nodes.raw("", opening, format="html"))
+                section.append(nodes.raw("", "</details>", format="html"))

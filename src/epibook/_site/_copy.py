@@ -6,7 +6,17 @@ The wheel's build hook loads this file by itself, so it imports nothing from the
 import shutil
 from pathlib import Path
 
-_PARTS = ("_config.yml", "_toc.yml", "LICENSE", "LICENSE-text", "book", "data", "labs", "notebooks")
+_PARTS = (
+    "_config.yml",
+    "_toc.yml",
+    "LICENSE",
+    "LICENSE-text",
+    "book",
+    "data",
+    "labs",
+    "notebooks",
+    "translations",
+)
 
 
 def book_files(book: Path) -> list[Path]:

@@ -42,6 +42,7 @@ _EXTENSIONS = (
     "sphinxcontrib.bibtex",
     "epibook._site._search",
     "epibook._site._slides",
+    "epibook._site._twins",
 )
 
 
@@ -94,7 +95,11 @@ def _run_notebooks(app: Sphinx, env: Any, pages: list[str]) -> None:
     reader = f"{read_page.__module__}.{read_page.__name__}"
     for page, run in runs.items():
         shown = results.add(
-            run, page, app.config.html_theme_options["repository_url"], app.config.html_baseurl
+            run,
+            page,
+            app.config.html_theme_options["repository_url"],
+            app.config.html_baseurl,
+            env.found_docs,
         )
         # MyST-NB picks a reader by the longest ending that matches; a whole path is longest.
         env.mystnb_config.custom_formats[str(run.path)] = (reader, {"path": str(shown)}, False)

@@ -18,39 +18,70 @@ from pybtex.database import parse_file
 
 from epibook._base._errors import EpibookError, choices
 from epibook._base._execute import outputs, read_notebook
+from epibook._base._language import sentences, tr
+from epibook._site._chapters import APPENDIX
 from epibook._site._questions import as_markdown, read_questions
 
 TAG = "jupyterlab-only"
 TERM = re.compile(r"\{term\}`([^`<]+?)\s*(?:<([^`]*)>)?`")
+_OTHER_NAME = re.compile(r"(?: \(|（)(.*)[)）]$")
 _LINK = re.compile(r"\[([^][]+)\]\(([\w./-]+\.ipynb)?#([^)\s]+)\)")
-_REFERENCES, _REFERENCES_HERE = "](../book/references.md)", "](#References)"
+REFERENCES = "](../book/references.md)"
 
 
 def _anchor(heading: str) -> str:
     return quote(heading.strip().replace(" ", "-"), safe="?,:'’")
 
 
-def _slug(anchor: str) -> str:
-    return re.sub(r"[^\w-]", "", unquote(anchor).lower())
+def _references_here() -> str:
+    return "](#" + _anchor(tr("References")) + ")"
 
 
-def _headings(cells: list[NotebookNode]) -> dict[str, str]:
+def slug(anchor: str) -> str:
+    """Return MyST's anchor for a heading, or for JupyterLab's anchor."""
+    return re.sub(r"[^\w-]", "", unquote(anchor).strip().replace(" ", "-").lower())
+
+
+def own_cells(notebook: NotebookNode) -> list[NotebookNode]:
+    """Return a notebook's cells, less the generated ones."""
+    return [cell for cell in notebook.cells if TAG not in cell.metadata.get("tags", ())]
+
+
+def prose(cells: list[NotebookNode]) -> str:
+    """Return the Markdown cells as one text."""
+    return "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+
+
+def headings(text: str) -> list[str]:
+    """Return the headings of Markdown text."""
+    return re.findall(r"(?m)^#+ (.+)", re.sub(r"(?s)```.*?```", "", text))
+
+
+def _anchors(cells: list[NotebookNode]) -> dict[str, str]:
     """Return JupyterLab's anchor for each heading, by MyST's."""
-    text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
-    anchors = map(_anchor, re.findall(r"(?m)^#+ (.+)", re.sub(r"(?s)```.*?```", "", text)))
-    return {_slug(anchor): anchor for anchor in anchors}
+    return {slug(title): _anchor(title) for title in headings(prose(cells))}
 
 
-def _glossary(book: Path) -> dict[str, str]:
-    path = book / "book" / "glossary.md"
-    text = path.read_text(encoding="utf-8") if path.is_file() else ""
+def terms_in(text: str) -> dict[str, str]:
+    """Return the meaning of each term of a glossary."""
     entries = "\n".join(re.findall(r"(?s)```\{glossary\}\n(.*?)```", text))
     found = re.findall(r"(?m)^(\S.*)\n((?:  .*\n)+)", entries)
     return {term: TERM.sub(r"\1", textwrap.dedent(meaning)).strip() for term, meaning in found}
 
 
-def _term_heading(term: str) -> str:
-    return f"Term: {term.partition(' (')[0]}"
+def glossary(book: Path) -> dict[str, str]:
+    """Return the meaning of each of a book's terms."""
+    path = book / "book" / "glossary.md"
+    return terms_in(path.read_text(encoding="utf-8") if path.is_file() else "")
+
+
+def _term_heading(term: str, template: str = "") -> str:
+    return (template or tr("Term: {term}")).format(term=_OTHER_NAME.sub("", term))
+
+
+def term_anchor(term: str, template: str = "") -> str:
+    """Return the anchor of a term's generated cell, whose heading may follow a `template`."""
+    return _anchor(_term_heading(term, template))
 
 
 def _papers(book: Path) -> str:
@@ -74,32 +105,32 @@ def complete(notebook: NotebookNode, path: Path) -> None:
     book = path.parents[1]
     if path.parent.name != "notebooks" or not (book / "_toc.yml").is_file():
         return
-    cells = [cell for cell in notebook.cells if TAG not in cell.metadata.get("tags", ())]
-    glossary, headings = _glossary(book), _headings(cells)
-    terms = {_anchor(_term_heading(term)): term for term in glossary}
+    cells = own_cells(notebook)
+    meanings, here = glossary(book), _anchors(cells)
+    terms = {term_anchor(term): term for term in meanings}
 
     def link_term(role: re.Match[str]) -> str:
         name = " ".join((role[2] or role[1]).split())
-        term = next((term for term in glossary if term.lower() == name.lower()), None)
+        term = next((term for term in meanings if term.lower() == name.lower()), None)
         if term is None:
             raise EpibookError(
-                f"{path.name}: the glossary has no {name!r}. {choices(name, glossary)}"
+                f"{path.name}: the glossary has no {name!r}. {choices(name, meanings)}"
             )
-        return f"[{role[1]}](#{_anchor(_term_heading(term))})"
+        return f"[{role[1]}](#{term_anchor(term)})"
 
     def respell(link: re.Match[str]) -> str:
-        there = headings
+        there = here
         if link[2] and (other := path.parent / link[2]).is_file():
-            there = _headings(read_notebook(other).cells)
-        return f"[{link[1]}]({link[2] or ''}#{there.get(_slug(link[3]), link[3])})"
+            there = _anchors(read_notebook(other).cells)
+        return f"[{link[1]}]({link[2] or ''}#{there.get(slug(link[3]), link[3])})"
 
     for cell in cells:
         if cell.cell_type == "markdown":
-            cell.source = TERM.sub(link_term, cell.source) if glossary else cell.source
+            cell.source = TERM.sub(link_term, cell.source) if meanings else cell.source
         if cell.cell_type == "markdown" or "plots." in cell.source:
             cell.source = _LINK.sub(respell, cell.source)
             if (book / "book" / "references.bib").is_file():
-                cell.source = cell.source.replace(_REFERENCES, _REFERENCES_HERE)
+                cell.source = cell.source.replace(REFERENCES, _references_here())
 
     def generated(source: str, **links: str) -> NotebookNode:
         metadata = {"tags": [TAG, "remove-cell"]} | ({"epibook": {"terms": links}} if links else {})
@@ -107,17 +138,17 @@ def complete(notebook: NotebookNode, path: Path) -> None:
 
     text = "\n".join(cell.source for cell in cells)
     if (questions := book / "book" / "questions" / f"{path.stem}.toml").is_file():
-        opens = (n for n, cell in enumerate(cells) if cell.source.startswith("## Appendix"))
+        opens = (n for n, cell in enumerate(cells) if APPENDIX.match(cell.source))
         source = as_markdown(read_questions(questions), path.stem)
         cells.insert(next(opens, len(cells)), generated(source))
     if used := {anchor: term for anchor, term in sorted(terms.items()) if f"](#{anchor})" in text}:
-        cells.append(generated("## Terms on this page"))
+        cells.append(generated("## " + tr("Terms on this page")))
         for anchor, term in used.items():
-            chinese = "".join(f" In Chinese: {words}." for words in re.findall(r" \((.*)\)$", term))
-            source = f"#### {_term_heading(term)}\n\n{glossary[term]}{chinese}"
+            other = [tr("In Chinese: {term}.", term=name) for name in _OTHER_NAME.findall(term)]
+            source = f"#### {_term_heading(term)}\n\n{sentences([meanings[term], *other])}"
             cells.append(generated(source, **{anchor: term}))
-    if _REFERENCES_HERE in text:
-        cells.append(generated(f"## References\n\n{_papers(book)}"))
+    if _references_here() in text:
+        cells.append(generated("## " + tr("References") + f"\n\n{_papers(book)}"))
     notebook.cells = cells
 
 
@@ -128,18 +159,18 @@ def for_site(notebook: NotebookNode) -> None:
     terms = {
         a: t for cell in added for a, t in cell.metadata.get("epibook", {}).get("terms", {}).items()
     }
-    anchors = set(_headings(notebook.cells).values())
+    anchors = set(_anchors(notebook.cells).values())
 
     def restore(link: re.Match[str]) -> str:
         if link[3] in terms:
             return f"{{term}}`{link[1]} <{terms[link[3]]}>`"
         known = link[2] or link[3] in anchors
-        return f"[{link[1]}]({link[2] or ''}#{_slug(link[3])})" if known else link[0]
+        return f"[{link[1]}]({link[2] or ''}#{slug(link[3])})" if known else link[0]
 
     rewrite_markdown(
         notebook,
         lambda text: _LINK.sub(
-            restore, text.replace(_REFERENCES_HERE, _REFERENCES) if added else text
+            restore, text.replace(_references_here(), REFERENCES) if added else text
         ),
     )
 

@@ -6,6 +6,7 @@ from base64 import b64decode
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
+from urllib.parse import urljoin
 
 import nbformat
 from myst_nb.core.read import is_myst_markdown_notebook, read_myst_markdown_notebook
@@ -18,9 +19,11 @@ from epibook._base._portable import setup_cell, without_local_links
 from epibook._claims._html import SITE_LINK
 from epibook._claims._wording import CLAIMS_MIME, Row
 from epibook._site._chapters import add_reading_time, figure_html, fold_answers
+from epibook._site._edition import ENGLISH
 from epibook._site._jupyterlab import TERM, for_site, rewrite_markdown
 from epibook._site._publish import FILE_MIME
 from epibook._site._runs import NotebookRun
+from epibook._site._twins import to_english
 
 _RESERVED = {
     "claims.json",
@@ -58,7 +61,7 @@ class NotebookResults:
         """The folder of executed notebooks, as readers download them."""
         return self.folder / "downloads"
 
-    def add(self, run: NotebookRun, page: str, repository: str, site: str) -> Path:
+    def add(self, run: NotebookRun, page: str, repository: str, site: str, pages: set[str]) -> Path:
         """Take a notebook's results, and return the notebook to show for its page."""
         notebook = run.notebook
         for name, content in run.published.items():
@@ -67,11 +70,16 @@ class NotebookResults:
         if run.path.suffix == ".ipynb":
             address = f"{site.rstrip('/')}/" if site else repository.rstrip("/")
             download, folder = _for_download(notebook, repository), page.rpartition("/")[0]
-            rewrite_markdown(
-                download, lambda text: without_local_links(TERM.sub(r"\1", text), folder, address)
-            )
+
+            def alone(text: str) -> str:
+                if site:
+                    text = to_english(text, page, pages).replace(ENGLISH, urljoin(address, ".."))
+                return without_local_links(TERM.sub(r"\1", text), folder, address)
+
+            rewrite_markdown(download, alone)
             _write(download, self.downloads / run.name)
         for_site(notebook)
+        rewrite_markdown(notebook, lambda text: to_english(text, page, pages))
         add_reading_time(notebook)
         for _, _, output in outputs(notebook):
             if "data" in output:

@@ -14,6 +14,8 @@ from sphinx.application import Sphinx
 
 from epibook._base._errors import EpibookError
 from epibook._base._files import read_toml
+from epibook._base._language import Catalogue, catalogue_of, current, tr
+from epibook._site._chapters import is_appendix
 
 Question = dict[str, Any]
 
@@ -39,13 +41,19 @@ _FORM = (
 )
 
 
-def read_questions(path: Path) -> list[Question]:
-    """Read and validate one page's questions."""
+def read_questions(path: Path, words: Catalogue | None = None) -> list[Question]:
+    """Read and validate one page's questions, and translate them into the current language."""
     name = f"book/questions/{path.name}"
     content = read_toml(path, name, schema=_FILE, advice=_FORM)
     for number, question in enumerate(content["question"], 1):
         if len({one["answer"] for one in shuffled(question, 0)}) <= len(question["wrong"]):
             raise EpibookError(f"{name}, question {number}: two answers are the same. Change one.")
+    if current() != "en":
+        words = words or catalogue_of(path.parents[2], name, current())
+        for question in content["question"]:
+            question["ask"] = words.marked(question["ask"])
+            for one in (question["right"], *question["wrong"]):
+                one.update({key: words.marked(text) for key, text in one.items()})
     return list(content["question"])
 
 
@@ -72,7 +80,9 @@ def _turns(name: str, count: int) -> list[int]:
 def _question_html(question: Question, turn: int) -> str:
     answers = ""
     for one in shuffled(question, turn):
-        kind, word = ("right", "Right.") if one is question["right"] else ("wrong", "Not right.")
+        kind, word = (
+            ("right", tr("Right.")) if one is question["right"] else ("wrong", tr("Not right."))
+        )
         answers += (
             f'<li><details class="epibook-{kind}"><summary>{escape(one["answer"])}</summary>'
             f"<p><b>{word}</b> {escape(one['why'])}</p></details></li>"
@@ -86,23 +96,29 @@ def _html(questions: list[Question], name: str) -> str:
         f"{number} {chr(ord('a') + turn % (len(question['wrong']) + 1))}"
         for number, (question, turn) in enumerate(zip(questions, turns, strict=True), 1)
     )
+    advice = tr("Choose an answer to see why it is right or wrong. Nothing is recorded.")
+    key = tr("Answers: {key}.", key=key)
     return (
         '<div class="epibook-questions tex2jax_ignore mathjax_ignore">'
-        '<p class="noprint">Choose an answer to see why it is right or wrong. Nothing is recorded.'
+        f'<p class="noprint">{advice}'
         f"</p><ol>{''.join(map(_question_html, questions, turns))}</ol>"
-        f'<p class="epibook-answer-key">Answers: {key}.</p></div>'
+        f'<p class="epibook-answer-key">{key}</p></div>'
     )
 
 
 def as_markdown(questions: list[Question], name: str) -> str:
     """Return the questions as a cell for JupyterLab, with the answers in the same order."""
-    parts = ["## Check your understanding", "Choose an answer to see why it is right or wrong."]
+    parts = [
+        "## " + tr("Check your understanding"),
+        tr("Choose an answer to see why it is right or wrong."),
+    ]
+    right, wrong = tr("Right."), tr("Not right.")
     for number, (question, turn) in enumerate(
         zip(questions, _turns(name, len(questions)), strict=True), 1
     ):
         answers = (
             f"<details><summary>{escape(one['answer'])}</summary><blockquote>"
-            f"<b>{'Right.' if one is question['right'] else 'Not right.'}</b> {escape(one['why'])}"
+            f"<b>{right if one is question['right'] else wrong}</b> {escape(one['why'])}"
             "</blockquote></details>"
             for one in shuffled(question, turn)
         )
@@ -118,13 +134,9 @@ def add_questions(app: Sphinx, tree: nodes.document) -> None:
     if folder != "notebooks" or not path.is_file():
         return
     section = nodes.section(names=["check your understanding"])
-    section += nodes.title(text="Check your understanding")
+    section += nodes.title(text=tr("Check your understanding"))
     section += nodes.raw("", _html(read_questions(path), name), format="html")
     tree.note_implicit_target(section)
     page = tree.next_node(nodes.section) or tree
-    appendices = (
-        place
-        for place, part in enumerate(page.children)
-        if isinstance(part, nodes.section) and part[0].astext().startswith("Appendix")
-    )
+    appendices = (place for place, part in enumerate(page.children) if is_appendix(part))
     page.insert(next(appendices, len(page)), section)

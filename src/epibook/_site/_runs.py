@@ -28,6 +28,7 @@ from nbformat import NotebookNode
 from epibook._base._errors import EpibookError
 from epibook._base._execute import execute
 from epibook._base._in_kernel import LOG_VARIABLE, SITE_VARIABLE
+from epibook._base._language import current
 from epibook._base._parallel import cores
 from epibook._site._publish import FOLDER_SETTING
 
@@ -154,7 +155,8 @@ class _Cache:
             env = {FOLDER_SETTING: str(published), LOG_VARIABLE: str(log), SITE_VARIABLE: "1"}
             env["LOKY_MAX_CPU_COUNT"] = str(share)  # joblib's setting, which `cores` follows
             try:
-                execute(run.notebook, run.path.parent, name=run.name, env=env)
+                name = run.name if current() == "en" else f"{current()}/{run.name}"
+                execute(run.notebook, run.path.parent, name=name, env=env)
             except EpibookError as error:
                 run.error = error
             run.published = {path.name: path.read_bytes() for path in published.iterdir()}
@@ -189,7 +191,10 @@ class _Cache:
 
     def _is_the_users(self, path: Path) -> bool:
         """Is this neither a part of Python or of the system, nor a cache of code or fonts?"""
-        cached = path.name.startswith(("epibook_model_", "fontlist")) or path.suffix in _COMPILED
+        cached = (
+            path.name.startswith(("epibook_model_", "fontlist", "NotoSansCJK"))
+            or path.suffix in _COMPILED
+        )
         if cached or "__pycache__" in path.parts or path.is_relative_to(_PACKAGE):
             return False
         # The book may lie inside one of these, and one of these inside the book.

@@ -10,23 +10,27 @@ from docutils.parsers.rst import directives
 from sphinx.util.docutils import SphinxDirective
 
 from epibook._base._errors import EpibookError
-from epibook._claims._file import Paper, read_paper
+from epibook._base._language import sentences, tr
+from epibook._claims._file import Paper, paper_for_readers
 from epibook._claims._html import (
     Board,
     findings_html,
     fold,
+    headline_counts,
     summary_html,
     table_html,
     tally_html,
     timing,
 )
 from epibook._claims._ledger import ROWS_VERSION, blank_row
-from epibook._claims._wording import Row, finding, tally_text, verdict_counts
+from epibook._claims._wording import Row, finding, tally_text
 
 
 def read_papers(book: Path) -> list[Paper]:
     """Read every file of claims in a book."""
-    return [read_paper(path) for path in sorted((book / "data" / "claims").glob("[!.]*.toml"))]
+    return [
+        paper_for_readers(path) for path in sorted((book / "data" / "claims").glob("[!.]*.toml"))
+    ]
 
 
 def gather(papers: Sequence[Paper], reported: Sequence[Row]) -> Board:
@@ -113,31 +117,31 @@ class Scoreboard(SphinxDirective):
         if rows and rows[0]["address"]:
             title = f'<a href="{escape(rows[0]["address"])}">{title}</a>'
         picture = self.env.epibook_results.openings.get(_page(rows), "")  # type: ignore[attr-defined]
-        tally = f"Headline results: {verdict_counts(headlines)}." if headlines else tally_text(rows)
+        tally = headline_counts(headlines) if headlines else tally_text(rows)
         return (
             f'<div><p class="epibook-card-title">{title}</p>'
             f'<p class="epibook-question">{escape(paper.question)}</p>'
             f'<div class="epibook-figure">{picture}</div>'
             f"<p>{escape(finding(paper, rows) or tally)}</p>"
-            f'<p class="epibook-timing">{timing(paper, rows).partition(",")[0]}</p></div>'
+            f'<p class="epibook-timing">{timing(paper, rows, brief=True)}</p></div>'
         )
 
     def _section(self, paper: Paper, rows: Sequence[Row]) -> nodes.Node:
         section = nodes.section(ids=[nodes.make_id(f"claims-{paper.name}")])
         section += nodes.title(text=paper.title)
         if paper.finding:
-            section += nodes.paragraph(text=f"{finding(paper, rows)} {timing(paper, rows)}")
-        text = f"From {{cite:t}}`{paper.citation}`."
+            section += nodes.paragraph(text=sentences([finding(paper, rows), timing(paper, rows)]))
+        text = tr("From {paper}.", paper=f"{{cite:t}}`{paper.citation}`")
         if page := _page(rows):
-            text += f" The working is in {{doc}}`/{page}`."
+            text = sentences([text, tr("The working is in {page}.", page=f"{{doc}}`/{page}`")])
         section += self.parse_text_to_nodes(text)
-        html = table_html(rows, label=f"Verdicts: {paper.title}")
+        html = table_html(rows, label=tr("Verdicts: {paper}", paper=paper.title))
         html = f'<div class="epibook-scroll">{html}</div>'
         if paper.version > 1:
             html = (
                 summary_html(paper, rows)
-                + fold("The tally, and why claims fail", findings_html(paper, rows))
-                + fold(f"Every claim ({len(rows)})", html)
+                + fold(tr("The tally, and why claims fail"), findings_html(paper, rows))
+                + fold(tr("Every claim ({count})", count=len(rows)), html)
             )
         section += _raw(html)
         return section

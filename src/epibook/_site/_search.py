@@ -59,11 +59,11 @@ def _passages(tree: nodes.document) -> Iterator[list[str]]:
             for id, html in _VERDICT.findall(node.astext()):
                 text = unescape(re.sub(r"<[^>]*>", " ", html))
                 yield [_heading(node), id, " ".join(text.split())]
-        elif len(words := _plain(node).split()) > 2 and not isinstance(
+        elif len(text := " ".join(_plain(node).split())) > 10 and not isinstance(
             node, addnodes.compact_paragraph
         ):
             node["ids"] = node["ids"] or [f"passage-{number}"]
-            yield [_heading(node), node["ids"][0], " ".join(words)]
+            yield [_heading(node), node["ids"][0], text]
 
 
 def _collect(app: Sphinx, tree: nodes.document, page: str) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from epibook._base._errors import ModelError, SolverError, warn
+from epibook._base._language import tr
 from epibook._base._parallel import in_threads, room_for, slices
 from epibook._base._types import Array
 from epibook._solving import _lsoda
@@ -222,10 +223,12 @@ class Solver:
         below = path < -error
         if below.any():
             row, i = np.argwhere(below)[0]
-            self.negatives[run] = (
-                f"{self.system.states[i]} is negative from t = {self.times[row]:.4g}, and falls to "
-                f"{path[:, i].min():.3g}. It was not clipped. Check that each flow out of it stops "
-                "when it is empty."
+            self.negatives[run] = tr(
+                "{state} is negative from t = {time:.4g}, and falls to {lowest:.3g}. It was not "
+                "clipped. Check that each flow out of it stops when it is empty.",
+                state=self.system.states[i],
+                time=self.times[row],
+                lowest=path[:, i].min(),
             )
 
 

@@ -62,11 +62,11 @@ for (const formula of document.querySelectorAll("article span.math")) {
   const group = Object.assign(document.createElement("span"), { className: "epibook-unbroken" });
   formula.replaceWith(group);
   group.append(formula);
-  if (before instanceof Text && before.data.endsWith("(")) {
+  if (before instanceof Text && /[(（]$/.test(before.data)) {
+    group.prepend(before.data.at(-1));
     before.data = before.data.slice(0, -1);
-    group.prepend("(");
   }
-  const marks = after instanceof Text && after.data.match(/^[).,:;?]+/);
+  const marks = after instanceof Text && after.data.match(/^[).,:;?），。：；？、]+/);
   if (marks) {
     after.data = after.data.slice(marks[0].length);
     group.append(marks[0]);

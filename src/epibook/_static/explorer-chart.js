@@ -3,7 +3,11 @@
 (function () {
   "use strict";
   const epibook = (window.epibook = window.epibook || {});
-  const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+
+  // Translate a message, and fill in its named values. _base/_language.py supplies the words.
+  const tr = (english, values = {}) =>
+    (window.epibookWords?.[english] ?? english).replace(/\{(\w+)\}/g, (_, name) => values[name]);
+  const months = new Intl.DateTimeFormat("en-US", { month: "short", timeZone: "UTC" });
 
   function fill(node, attributes, children) {
     for (const [name, value] of Object.entries(attributes || {})) node.setAttribute(name, value);
@@ -16,7 +20,7 @@
     fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
   function number(value) {
-    if (!Number.isFinite(value)) return "undefined";
+    if (!Number.isFinite(value)) return tr("undefined");
     const size = Math.abs(value);
     if (size >= 1e12 || (size > 0 && size < 1e-4)) {
       return Number(value.toPrecision(3)).toExponential();
@@ -30,8 +34,9 @@
   // `days` after the ISO time `start`, as "23 Jan 2020".
   function date(start, days, parts = "dmy") {
     const day = dayOf(start, days);
-    const words = { d: day.getUTCDate(), m: MONTHS[day.getUTCMonth()], y: day.getUTCFullYear() };
-    return [...parts].map((part) => words[part]).join(" ");
+    const pattern = { dm: tr("d MMM"), my: tr("MMM y"), dmy: tr("d MMM y") }[parts];
+    const fields = { d: day.getUTCDate(), M: day.getUTCMonth() + 1, y: day.getUTCFullYear() };
+    return pattern.replace(/d|M+|y/g, (field) => fields[field] ?? months.format(day));
   }
 
   function roundStep(least) {
@@ -55,6 +60,8 @@
 
   function tickLabel(value) {
     const size = Math.abs(value);
+    const compact = { notation: "compact" }; // Chinese counts in ten thousands
+    if (size >= 1e6 && window.epibookWords) return value.toLocaleString(tr("en-GB"), compact);
     if (size >= 1e6 && size < 1e9) return number(value / 1e6) + "m";
     if (size >= 1e9 && size < 1e12) return number(value / 1e9) + "bn";
     return number(value);
@@ -180,5 +187,5 @@
     else start();
   }
 
-  epibook.chart = { html, svg, number, date, draw, legend, checkbox, onResize, mount };
+  epibook.chart = { tr, html, svg, number, date, draw, legend, checkbox, onResize, mount };
 })();

@@ -6,7 +6,7 @@
 (function () {
   "use strict";
   const epibook = window.epibook;
-  const { html, number, date, draw, legend, checkbox, onResize, mount } = epibook.chart;
+  const { tr, html, number, date, draw, legend, checkbox, onResize, mount } = epibook.chart;
   const NOTCHES = 200;
   const solvers = (epibook.solvers = epibook.solvers || new WeakMap());
 
@@ -40,7 +40,7 @@
       : html("input", { type: "number", step: "any", "data-value": name });
     const refusal = html("p", { class: "epibook-message", role: "alert" });
     range.setAttribute("aria-label", words);
-    box.setAttribute("aria-label", `Value of ${words}`);
+    box.setAttribute("aria-label", tr("Value of {name}", { name: words }));
     if (slider.date) Object.assign(range, { min: Math.floor(low), max: Math.ceil(high) });
     range.addEventListener("input", () => {
       const at = range.valueAsNumber;
@@ -51,8 +51,10 @@
       typed = box.valueAsNumber;
       if (typed >= low && typed <= high) return changed(typed);
       box.setAttribute("aria-invalid", true);
-      refusal.textContent =
-        `Type a number from ${short(low)} to ${short(high)}. ` + "The chart has not changed.";
+      refusal.textContent = tr("Type a number from {low} to {high}. The chart has not changed.", {
+        low: short(low),
+        high: short(high),
+      });
     });
     const symbol = html("b", {}, letter, html("sub", {}, subscript), ending);
     // A name that is a word, such as "delay", would only repeat its label.
@@ -107,11 +109,11 @@
     const presets = spec.presets.map((preset) =>
       button(preset.label, "data-preset", () => choose(preset.values)),
     );
-    const reset = button("Reset", "data-reset", () => {
+    const reset = button(tr("Reset"), "data-reset", () => {
       log.checked = spec.log;
       choose([]);
     });
-    const [logLabel, log] = checkbox("Log axis", "data-log", redraw);
+    const [logLabel, log] = checkbox(tr("Log axis"), "data-log", redraw);
     log.checked = spec.log;
 
     function button(label, hook, pressed) {
@@ -140,12 +142,16 @@
       try {
         run = solve(values);
         if (run.overdrawn.length)
-          note = `With these values one step takes more out of ${run.overdrawn[0]} than it holds.`;
+          note = tr("With these values one step takes more out of {state} than it holds.", {
+            state: run.overdrawn[0],
+          });
         else if (run.negative.length)
-          note = `With these values ${run.negative.join(", ")} falls below zero.`;
+          note = tr("With these values {state} falls below zero.", {
+            state: run.negative.join(", "),
+          });
       } catch (error) {
         if (!(error instanceof epibook.SolverError)) throw error;
-        note = `No curve for these values. ${error.message}`;
+        note = tr("No curve for these values. {reason}", { reason: error.message });
       }
       if (!moved) before = run;
       message.textContent = note;

@@ -4,7 +4,7 @@
 // data-menu=LABEL, data-caption, data-district=NAME, data-tag=NAME, data-line=MODEL, data-log.
 (function () {
   "use strict";
-  const { html, svg, number, draw, legend, checkbox, onResize, mount } = window.epibook.chart;
+  const { tr, html, svg, number, draw, legend, checkbox, onResize, mount } = window.epibook.chart;
 
   function menu({ label, options, chosen }, changed) {
     const select = html(
@@ -67,7 +67,8 @@
 
     return function paint(at, [chosen]) {
       const values = spec.values[at];
-      const words = (i) => `${names[i]}: ${values[i] === null ? "no figure" : number(values[i])}`;
+      const value = (i) => (values[i] === null ? tr("no figure") : number(values[i]));
+      const words = (i) => tr("{name}: {text}", { name: names[i], text: value(i) });
       shapes.forEach((shape, i) => {
         const band = spec.breaks.filter((edge) => values[i] >= edge).length;
         const fill = values[i] === null ? spec.blank : spec.colours[band];
@@ -132,7 +133,7 @@
     });
     const shown = html("span", { class: "epibook-date", "data-date": "" });
     const selects = spec.menus.map((options) => menu(options, redraw));
-    const [logLabel, log] = checkbox("Log axis", "data-log", redraw);
+    const [logLabel, log] = checkbox(tr("Log axis"), "data-log", redraw);
     const paint = (spec.kind === "map" ? mapPainter : replayPainter)(holder, spec, choose, redraw);
 
     function choose(index) {

@@ -4,7 +4,7 @@
 // data-line=NAME, data-result=NAME.
 (function () {
   "use strict";
-  const { html, svg, number, date, draw, onResize, mount } = window.epibook.chart;
+  const { tr, html, svg, number, date, draw, onResize, mount } = window.epibook.chart;
 
   function build(root, { totals, known, forecasts, start, label }) {
     const [day, count] = [totals.x[known - 1], totals.y[known - 1]];
@@ -19,7 +19,10 @@
     const holder = html("div", { class: "epibook-plot" });
     const range = html("input", { type: "range", step, "data-total": "" });
     const shown = html("output", { "aria-live": "off" });
-    const question = `Your forecast of the ${label} by ${date(start, end, "dm")}`;
+    const question = tr("Your forecast of the {label} by {day}", {
+      label,
+      day: date(start, end, "dm"),
+    });
     const button = html("button", { type: "button", "data-reveal": "" });
     const results = html("div", { role: "status" });
     range.setAttribute("aria-label", question);
@@ -35,7 +38,9 @@
 
     function result(name, total, colour, order) {
       const error = Math.round((100 * (total - outcome)) / outcome);
-      const miss = error ? `${Math.abs(error)}% too ${error > 0 ? "high" : "low"}` : "within 1%";
+      const size = { size: Math.abs(error) };
+      const side = error > 0 ? tr("{size}% too high", size) : tr("{size}% too low", size);
+      const miss = error ? side : tr("within 1%");
       const row = html(
         "tr",
         { "data-result": name },
@@ -58,7 +63,10 @@
       });
       const rest = [...forecasts.map((one) => ({ kind: "line", ...one })), part("rings", known)];
       const layers = [{ kind: "ghost", name: "You", ...curve(total) }, ...(revealed ? rest : [])];
-      const description = `Chart of ${label} by date, with your forecast of ${number(total)}.`;
+      const description = tr("Chart of {label} by date, with your forecast of {total}.", {
+        label,
+        total: number(total),
+      });
       layers.push(part("dots", 0, known));
       frame = draw(holder, { span: [0, end], start, reach, layers, description });
       const { picture, px, py } = frame;
@@ -69,7 +77,7 @@
       const [x, y] = [+px(end), +py(total)];
       picture.append(
         svg("circle", { class: "epibook-handle", cx: x, cy: y, r: revealed ? 4 : 11 }),
-        svg("text", { x: x - 16, y: y - 10, "text-anchor": "end" }, revealed ? "you" : "drag me"),
+        svg("text", { x: x - 16, y: y - 10, "text-anchor": "end" }, revealed ? tr("you") : tr("drag me")),
       );
       shown.textContent = number(total);
       range.setAttribute("aria-valuetext", `${number(total)} ${label}`);
@@ -78,12 +86,12 @@
     function show(answers) {
       revealed = range.disabled = answers;
       root.classList.toggle("epibook-revealed", revealed);
-      button.textContent = revealed ? "Try again" : "Show what happened";
+      button.textContent = revealed ? tr("Try again") : tr("Show what happened");
       const rows = forecasts.map(({ name, colour, y }, i) => result(name, y.at(-1), colour, i));
-      const truth = result("What happened", outcome, null, forecasts.length);
+      const truth = result(tr("What happened"), outcome, null, forecasts.length);
       truth.lastChild.textContent = "";
       truth.querySelector("span").className = "epibook-key epibook-key-rings";
-      const mine = result("You", range.valueAsNumber, null, 0);
+      const mine = result(tr("You"), range.valueAsNumber, null, 0);
       mine.querySelector("span").className = "epibook-key epibook-key-ghost";
       results.replaceChildren(revealed ? html("table", {}, mine, ...rows, truth) : "");
       redraw();
@@ -103,7 +111,7 @@
     range.addEventListener("input", redraw);
     button.addEventListener("click", () => show(!revealed));
     root.append(
-      html("p", { class: "epibook-axis" }, `cumulative ${label}`),
+      html("p", { class: "epibook-axis" }, tr("cumulative {label}", { label })),
       holder,
       html("div", { class: "epibook-slider" }, html("span", {}, question), range, shown),
       results,

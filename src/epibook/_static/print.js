@@ -1,8 +1,12 @@
 // Paper is light and has no folds. Only folded code and the answers to questions stay shut.
 // Two boxes in the download menu choose whether solutions and the appendix are printed.
 for (const [name, words, selector] of [
-  ["solutions", "Print solutions", "details.answer, .solution, .tag_hide-cell, .epibook-answer-key"],
-  ["appendix", "Print the appendix", "section#appendix"],
+  [
+    "solutions",
+    window.epibook.chart.tr("Print solutions"),
+    "details.answer, .solution, .tag_hide-cell, .epibook-answer-key",
+  ],
+  ["appendix", window.epibook.chart.tr("Print the appendix"), ".epibook-appendices"],
 ]) {
   const parts = document.querySelectorAll(`article :is(${selector})`);
   if (!parts.length) continue;

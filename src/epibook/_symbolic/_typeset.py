@@ -14,6 +14,7 @@ from sympy.printing.str import StrPrinter
 
 from epibook._base._design import SANS, colour
 from epibook._base._display import Shown
+from epibook._base._language import is_wide, sentences, tr
 from epibook._symbolic._system import Flow, System
 
 _SYMBOLS_PER_LINE = 8  # about as many as fit across a phone
@@ -93,6 +94,10 @@ def _label(expression: sympy.Expr) -> str:
     return plain.replace("*", "\N{THIN SPACE}").replace(" - ", " − ")
 
 
+def _caption_width(caption: str) -> float:
+    return sum(12 if is_wide(letter) else 6.6 for letter in caption)
+
+
 def _text(x: float, y: float, words: str, anchor: str, style: str = "") -> str:
     return f'<text x="{x:g}" y="{y:g}" text-anchor="{anchor}"{style}>{escape(words)}</text>'
 
@@ -126,7 +131,9 @@ def diagram(system: System, labels: dict[str, str]) -> Shown:
     def widest(flows: dict[int, Flow]) -> float:
         return max((len(rates[i]) * _LETTER + 22 for i in flows), default=0)
 
-    width = max(70, *(max(6.6 * len(labels.get(s, "")), 11 * len(s)) + 20 for s in system.states))
+    width = max(
+        70, *(max(_caption_width(labels.get(s, "")), 11 * len(s)) + 20 for s in system.states)
+    )
     left = widest(around) + _LANE * len(around) + 4
     middle, right = left + width / 2, left + width
     parts, top, bottom, port, y = [], {}, {}, {}, 6.0
@@ -170,10 +177,17 @@ def diagram(system: System, labels: dict[str, str]) -> Shown:
         parts.append(_text(right + 13, level - 6, rates[i], "start"))
 
     across = max(right + max(widest(outside), 50 * bool(outside)), middle + widest(down)) + 4
-    words = "Flow diagram. " + " ".join(
-        f"From {flow.source or 'outside'} to {flow.target or 'outside'} at {text(flow.written)}."
+    outer = tr("outside")
+    arrows = (
+        tr(
+            "From {source} to {target} at {rate}.",
+            source=flow.source or outer,
+            target=flow.target or outer,
+            rate=text(flow.written),
+        )
         for flow in system.flows
     )
+    words = sentences([tr("Flow diagram."), *arrows])
     svg = (
         f'<svg xmlns="http://www.w3.org/2000/svg" role="img" aria-label="{escape(words)}" '
         f'viewBox="0 0 {across:g} {y - _GAP + 6:g}" width="{across:g}" fill="currentColor" '

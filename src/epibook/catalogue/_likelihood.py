@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epibook._base._errors import Doubt, EpibookWarning, warn
+from epibook._base._language import tr
 from epibook._inference import _noise
 from epibook._inference._fit import Fit
 from epibook._inference._fit import fit as fit_model
@@ -110,9 +111,12 @@ def planned_fit(
     if (rate := found.plan.removal) in found.plan.assumed:
         found.fit.warnings.append(
             Doubt(
-                f"{rate} was assumed, not estimated, because too few recoveries were recorded. "
-                f"It is held at {found.fit.values[rate]:.3g} per day, and the other estimates "
-                "depend on that.",
+                tr(
+                    "{name} was assumed, not estimated, because too few recoveries were recorded. "
+                    "It is held at {value:.3g} per day, and the other estimates depend on that.",
+                    name=rate,
+                    value=found.fit.values[rate],
+                ),
                 code="assumed-rate",
                 subject=rate,
             )

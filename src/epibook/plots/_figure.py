@@ -8,7 +8,7 @@ import base64
 import io
 import math
 import os
-import textwrap
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -24,23 +24,33 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import Bbox
 from PIL import Image
 
-from epibook._base._design import CYCLE, FAINT, INK, RULE, SANS, font_files
+from epibook._base._design import CHINESE, CYCLE, FAINT, INK, RULE, SANS, chinese_font, font_files
 from epibook._base._in_kernel import FIGURE_MIME, SITE_VARIABLE
+from epibook._base._language import current, is_wide, large, write_date
 from epibook.plots._svg import as_svg
 
 Target = str | PathLike[str] | IO[bytes]
 _WIDE, _NARROW = 6.6, 3.6  # inches, each shown at about 100 pixels to the inch
 _DPI = 170
 _LETTERS_AN_INCH = 14.5
-_CJK = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "SimHei")
+_CJK = (CHINESE, "Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "SimHei")
+# A word, or one Chinese character, with the brackets and punctuation that must stay beside it.
+_UNBROKEN = re.compile(r"[（“《]*(?:[^\s\u2e80-\uffef]+|\S)[，。、；：？！）”》]*\s*")
 
 
 @cache
-def _style() -> Any:
+def _style(language: str) -> Any:
     for (family, weight, style), path in font_files().items():
         if family == SANS:  # the semibold face serves as bold
             face = {"style": style, "weight": 700 if weight > 400 else 400, "size": "scalable"}
             entry = font_manager.FontEntry(fname=str(path), name=family, **face)  # type: ignore[arg-type]
+            font_manager.fontManager.ttflist.append(entry)
+    if language == "zh":
+        for weight in (400, 700):
+            path = chinese_font()
+            entry = font_manager.FontEntry(
+                fname=str(path), name=CHINESE, weight=weight, size="scalable"
+            )
             font_manager.fontManager.ttflist.append(entry)
     installed = {font.name for font in font_manager.fontManager.ttflist}
     return {
@@ -113,7 +123,7 @@ def figure(
     **subplots
         For `matplotlib.figure.Figure.subplots`, such as ``sharex=True``.
     """
-    with mpl.rc_context(_style()):
+    with mpl.rc_context(_style(current())):
         tall = (height or (3.9 if rows == 1 else 1.3 + 1.9 * rows)) - 0.3  # less the title
         canvas = Figure(figsize=(_WIDE, tall), layout="constrained")
         axes = canvas.subplots(rows, columns, **subplots)
@@ -154,14 +164,27 @@ def _write_png(canvas: Figure, title: str, to: Target) -> None:
     Image.open(raw).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(to, format="png")
 
 
+def _width(text: str) -> float:
+    """Return a text's width, in average Latin letters."""
+    return sum(2.2 if is_wide(letter) else 1 for letter in text)
+
+
 def _wrapped(text: str, letters: int) -> str:
-    """Break a text into lines of like length, so that no word is left alone on the last."""
-    if "$" in text or "\n" in text or len(text) <= letters:
+    """Break a text into lines of like width, so that no word is left alone on the last."""
+    if "$" in text or "\n" in text or _width(text) <= letters:
         return text
-    lines = len(textwrap.wrap(text, letters))
-    widths = range(len(text) // lines + 1, letters)
-    width = next((w for w in widths if len(textwrap.wrap(text, w)) == lines), letters)
-    return textwrap.fill(text, width, break_long_words=False)
+
+    def lines(width: int) -> list[str]:
+        found = [""]
+        for piece in _UNBROKEN.findall(text):
+            if found[-1] and _width(found[-1] + piece.rstrip()) > width:
+                found.append("")
+            found[-1] += piece
+        return [line.rstrip() for line in found]
+
+    fewest = len(lines(letters))
+    widths = range(int(_width(text) / fewest) + 1, letters)
+    return "\n".join(lines(next((w for w in widths if len(lines(w)) == fewest), letters)))
 
 
 def _label_axes(canvas: Figure, panels: list[Axes], xlabel: str, ylabel: str) -> None:
@@ -196,7 +219,7 @@ class _Layout:
 
     def _legend_shape(self, width: float) -> tuple[int, int]:
         """Return the most columns of entries that fit the width, and the rows that they need."""
-        lengths = [len(label) + 7 for label in self.entries]
+        lengths = [_width(label) + 7 for label in self.entries]
         for rows in range(1, len(lengths) + 1):
             across = math.ceil(len(lengths) / rows)
             each, extra = divmod(len(lengths), across)  # as matplotlib fills the columns
@@ -269,13 +292,12 @@ def _calendar(days: float, most: int) -> ticker.Locator:
 
 
 def _day(value: float, _: Any) -> str:
-    date = dates.num2date(value)
-    return f"{date.day} {date:%b}"
+    return write_date(dates.num2date(value), "dm")
 
 
 def _month(value: float, _: Any) -> str:
-    return f"{dates.num2date(value):%b %Y}"
+    return write_date(dates.num2date(value), "my")
 
 
 def _number(value: float, _: Any) -> str:
-    return f"{value / 1e6:,g} m" if abs(value) >= 1e6 else f"{value:,g}"
+    return large(value, f"{value / 1e6:,g} m") if abs(value) >= 1e6 else f"{value:,g}"

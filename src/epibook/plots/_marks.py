@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.text import Annotation
 
 from epibook._base._design import FAINT, INK, colour
+from epibook._base._language import message, tr
 
 
 def curve(ax: Axes, series: pd.Series, *, label: str | None = None, **style: Any) -> None:
@@ -29,10 +30,13 @@ def points(
 
 
 def band(
-    ax: Axes, table: pd.DataFrame, *, name: str, label: str = "fit", level: float = 0.95
+    ax: Axes, table: pd.DataFrame, *, name: str, label: str = message("fit"), level: float = 0.95
 ) -> None:
     """Draw a table from `Bootstrap.band` in the colour of `name`; `level` is for the legend."""
-    shades = {"prediction_": ("for a report", 0.14), "": ("for the mean", 0.32)}
+    shades = {
+        "prediction_": (message("{level}% for a report"), 0.14),
+        "": (message("{level}% for the mean"), 0.32),
+    }
     for prefix, (meaning, opacity) in shades.items():
         if f"{prefix}lower" in table:
             ax.fill_between(
@@ -42,9 +46,9 @@ def band(
                 color=colour(name),
                 alpha=opacity,
                 linewidth=0,
-                label=f"{100 * level:g}% {meaning}",
+                label=tr(meaning, level=f"{100 * level:g}"),
             )
-    curve(ax, table["estimate"].rename(name), label=label)
+    curve(ax, table["estimate"].rename(name), label=tr(label))
 
 
 def sweep(ax: Axes, runs: Mapping[str, pd.Series]) -> None:

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from epibook._base._design import BLUE, GREY, ORANGE, colour
 from epibook._base._display import symbol_text
 from epibook._base._errors import listed
+from epibook._base._language import tr
 from epibook._base._times import DAY, Times
 from epibook._base._totals import by_day
 from epibook._base._types import Array
@@ -41,8 +42,8 @@ def residuals(fit: Fit, title: str, *, alt: str, to: Target | None = None) -> No
     with figure(
         title,
         alt=alt,
-        xlabel="" if fit.start is not None else "time",
-        ylabel="residual (standard deviations)",
+        xlabel="" if fit.start is not None else tr("time"),
+        ylabel=tr("residual (standard deviations)"),
         rows=count,
         height=2.0 + 1.1 * count,
         to=to,
@@ -52,7 +53,7 @@ def residuals(fit: Fit, title: str, *, alt: str, to: Target | None = None) -> No
         for ax, (name, rows) in zip(axes.flat, groups, strict=True):
             _stems(ax, rows["standardised"], colour(str(name)))
             label = fit.model.labels.get(str(name), str(name))
-            label = f"rise in {label}" if name in rises else label
+            label = tr("rise in {series}", series=label) if name in rises else label
             ax.set_title(label if count > 1 else "")
 
 
@@ -70,7 +71,7 @@ def profiles(
     with figure(
         title,
         alt=alt,
-        ylabel="log-likelihood lost",
+        ylabel=tr("log-likelihood lost"),
         rows=math.ceil(len(names) / columns),
         columns=columns,
         to=to,
@@ -80,9 +81,11 @@ def profiles(
         for ax, name in zip(axes.flat, names, strict=False):
             lost = profile.curves[name]
             curve(ax, lost, color=BLUE)
-            label = f"{100 * profile.level:g}% cutoff"
+            label = tr("{level}% cutoff", level=f"{100 * profile.level:g}")
             ax.axhline(profile.cutoff, color="#444444", linewidth=1, linestyle="--", label=label)
-            ax.plot(profile.intervals.at[name, "estimate"], 0, "o", color=BLUE, label="estimate")
+            ax.plot(
+                profile.intervals.at[name, "estimate"], 0, "o", color=BLUE, label=tr("estimate")
+            )
             ax.set(xlabel=symbol_text(name), ylim=(-0.08 * profile.cutoff, 1.4 * profile.cutoff))
             if lost.index.min() > 0 and lost.index.max() > 20 * lost.index.min():
                 ax.set_xscale("log")
@@ -96,14 +99,14 @@ def profiles(
 def indices(table: pd.DataFrame, title: str, *, alt: str, to: Target | None = None) -> None:
     """Show a table from `sobol` or `prcc` as bars with intervals, a panel per quantity."""
     is_prcc = "prcc" in table
-    kinds = {"prcc": None} if is_prcc else {"first": "alone", "total": "with interactions"}
+    kinds = {"prcc": None} if is_prcc else {"first": tr("alone"), "total": tr("with interactions")}
     groups = table.groupby(level=0, sort=False)
     columns, inputs = min(groups.ngroups, 2), len(table) // groups.ngroups
     rows = math.ceil(groups.ngroups / columns)
     with figure(
         title,
         alt=alt,
-        xlabel="partial rank correlation" if is_prcc else "share of variance",
+        xlabel=tr("partial rank correlation") if is_prcc else tr("share of variance"),
         rows=rows,
         columns=columns,
         height=1.5 + rows * (0.4 + 0.33 * inputs),
@@ -134,7 +137,7 @@ def fitted(fit: Fit, title: str, to: Target | None) -> None:
         title,
         alt=f"The data for {', '.join(groups.groups)} as dots, with the fitted curve. Below each, "
         "the residuals in standard deviations.",
-        xlabel="" if fit.start is not None else "time",
+        xlabel="" if fit.start is not None else tr("time"),
         rows=2 * groups.ngroups,
         height=1.3 + 3.3 * groups.ngroups,
         to=to,
@@ -228,7 +231,9 @@ def predictive(
                 points(ax, data, label="data", markersize=3)
                 ax.set_title(draws._kind.capitalize())
             label = fit.model.labels.get(name, name)
-            row[0].set_ylabel(f"rise in {label}" if series.observed.increments else label)
+            row[0].set_ylabel(
+                tr("rise in {series}", series=label) if series.observed.increments else label
+            )
             if log and (series.y > 0).any():
                 row[0].set_ylim(bottom=series.y[series.y > 0].min() / 10)
 
@@ -287,7 +292,7 @@ def filtered(run: Filtered, title: str, alt: str, to: Target | None) -> None:
     with figure(
         title,
         alt=alt or f"The filter's 95% bands for {listed(names)}, and its effective particles.",
-        xlabel="" if hidden.start is not None else "time",
+        xlabel="" if hidden.start is not None else tr("time"),
         rows=len(names) + 1,
         height=1.5 + 1.4 * len(names),
         to=to,

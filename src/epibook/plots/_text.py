@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from epibook._base._display import digits, readable, symbol_html
-from epibook._base._errors import EpibookWarning, print_warnings
+from epibook._base._errors import EpibookWarning
+from epibook._base._in_kernel import print_warnings
+from epibook._base._language import message, tr, write_date
 
 if TYPE_CHECKING:
     from epibook._solving._model import Model
@@ -37,7 +39,7 @@ def note(label: str, markdown: str) -> None:
     say(f'<details class="aside"><summary>{escape(label)}</summary>\n\n{text}\n\n</details>')
 
 
-def fold(label: str = "Show the solution") -> None:
+def fold(label: str = message("Show the solution")) -> None:
     """In JupyterLab, hide the rest of a cell's output until the label is clicked. Errors show."""
     from IPython.display import display
 
@@ -47,14 +49,13 @@ def fold(label: str = "Show the solution") -> None:
             :has([data-mime-type$=".stderr"], [data-mime-type$=".error"])
         ) { display: none }
     """
-    tag = f'<details class="epibook-answer" hidden><summary>{escape(label)}</summary></details>'
+    tag = f'<details class="epibook-answer" hidden><summary>{escape(tr(label))}</summary></details>'
     display({"text/html": f"{tag}<style>{style}</style>", "text/plain": ""}, raw=True)
 
 
 def day(date: Any) -> str:
     """Write a date as in "5 April", rounded to the nearest day."""
-    nearest = pd.Timestamp(date).round("D")
-    return f"{nearest.day} {nearest.month_name()}"
+    return write_date(pd.Timestamp(date).round("D"), "dM")
 
 
 def table(frame: pd.DataFrame | pd.Series, *, significant: int = 3, index: bool = True) -> None:
@@ -90,7 +91,9 @@ def values(
     html, lines = "", []
     for name, value in values.items():
         state = name.removesuffix("(0)")
-        meaning = labels.get(name) or (f"{labels[state]}, at the start" if state in labels else "")
+        meaning = labels.get(name) or (
+            tr("{state}, at the start", state=labels[state]) if state in labels else ""
+        )
         typed = isinstance(value, float) and float(f"{value:.10g}") == value
         number = readable(pd.DataFrame([[value]], dtype=object), 10 if typed else 3).iat[0, 0]
         if typed and value.is_integer():
@@ -103,6 +106,8 @@ def values(
             f"<td>{escape(number)} <small>{escape(unit)}</small></td></tr>"
         )
         lines.append(" ".join(filter(None, (f"{name} = {number}", unit, meaning, source))))
-    head = "".join(f'<th scope="col">{word}</th>' for word in ("Symbol", "Meaning", "Value"))
+    head = "".join(
+        f'<th scope="col">{word}</th>' for word in (tr("Symbol"), tr("Meaning"), tr("Value"))
+    )
     html = f'<table class="epibook-values"><thead><tr>{head}</tr></thead>{html}</table>'
     display({"text/html": html, "text/plain": "\n".join(lines)}, raw=True)

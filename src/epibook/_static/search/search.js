@@ -1,7 +1,7 @@
 // Searches the passages that _site/_search.py lists. Each result is the best passage of a section.
 (() => {
   "use strict";
-  const { html } = window.epibook.chart;
+  const { tr, html } = window.epibook.chart;
   const query = new URLSearchParams(location.search).get("q")?.trim();
   if (!query) return;
   for (const box of document.querySelectorAll("input[name=q]")) box.value = query;
@@ -9,7 +9,14 @@
   const GREEK = { alpha: "α", beta: "β", gamma: "γ", delta: "δ", lambda: "λ", sigma: "σ", mu: "μ" };
   const escaped = (text) => text.replace(/[.*+?^${}()|[\]\\]/g, "\\$&");
   // A word matches at the start of a word, whatever its ending. R₀ and R_0 are written R0.
-  const words = query.normalize("NFKC").toLowerCase().replace(/\b(\w)_(\w)\b/g, "$1$2").split(/\s+/);
+  const typed = query.normalize("NFKC").toLowerCase().replace(/\b(\w)_(\w)\b/g, "$1$2").split(/\s+/);
+  // Chinese has no spaces, so a run of it that no passage holds is cut into its words.
+  const anywhere = (run) => window.epibookPages.some((page) => `${page.passages}`.includes(run));
+  const words = typed.flatMap((run) => {
+    if (!/\p{Script=Han}/u.test(run) || anywhere(run) || !Intl.Segmenter) return [run];
+    const parts = [...new Intl.Segmenter("zh", { granularity: "word" }).segment(run)];
+    return parts.filter((part) => part.isWordLike).map((part) => part.segment);
+  });
   const patterns = words.map((word) => {
     const stem = escaped(word.length > 5 ? word.replace(/(ing|ed|es|s)$/, "") : word);
     const start = /^\w/.test(word) ? "\\b" : "";
@@ -43,8 +50,12 @@
 
   function excerpt(text) {
     const at = Math.max(text.search(phrase), text.search(any), 0);
-    const from = at > 120 ? text.indexOf(" ", at - 90) + 1 : 0;
-    const to = text.indexOf(" ", from + 230);
+    // An excerpt begins and ends at a space or at Chinese punctuation, and Chinese says more in less.
+    const gaps = [...text.matchAll(/[ ，。；]/g)].map((found) => found.index);
+    const gap = (after) => gaps.find((index) => index >= after) ?? -1;
+    const unit = /\p{Script=Han}/u.test(text) ? 4 : 10;
+    const from = at > 12 * unit ? Math.min(gap(at - 9 * unit) + 1 || at, at) : 0;
+    const to = gap(from + 23 * unit);
     const part = (from ? "… " : "") + (to < 0 ? text.slice(from) : `${text.slice(from, to)} …`);
     return part.split(any).map((piece, i) => (i % 2 ? html("mark", {}, piece) : piece));
   }
@@ -53,8 +64,9 @@
     const link = html("a", { href: `${page.address}#${id}` }, name);
     return html("li", {}, link, html("p", {}, ...excerpt(text)));
   });
-  const count = results.length > 50 ? `The best 50 of ${results.length}.` : `Found: ${results.length}.`;
-  const summary = results.length ? count : "Nothing was found. Try fewer words, or the glossary.";
+  const found = { count: results.length };
+  const count = found.count > 50 ? tr("The best 50 of {count}.", found) : tr("Found: {count}.", found);
+  const summary = found.count ? count : tr("Nothing was found. Try fewer words, or the glossary.");
   document
     .getElementById("search-results")
     .append(html("p", { role: "status" }, summary), html("ol", {}, ...items));

@@ -1,0 +1,173 @@
+"""The language of what a reader sees, and the gettext catalogues that hold its translations.
+
+A catalogue maps English text to its translation, so text that has changed has no translation. The
+toolkit's own words are in ``_base/LANGUAGE.po``. Those of a book's file ``PATH.*`` are in
+``translations/LANGUAGE/PATH.po``. Errors stay in English.
+"""
+
+import json
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from epibook._base._errors import EpibookError, choices
+
+LANGUAGES = {"en": "English", "zh": "中文"}
+LOCALES = {"en": "en", "zh": "zh_CN"}
+_current = "en"
+
+_MATHS = re.compile(r"(?s)\$\$.*?\$\$|\$[^$]+\$")
+_ROLE = re.compile(r"\{\w+\}`(?:[^`<]*<)?([^`>]*)>?`")
+_KEPT = {
+    "placeholders": re.compile(r"\{\{|\}\}|\{(?:[^{}]|\{[^{}]*\})*\}|[{}]"),
+    "links": re.compile(r"\]\(([^)\s]+)\)"),
+    "HTML tags": re.compile(r"</?[a-z][^>]*>"),
+    "code": re.compile(r"`[^`]+`"),
+}
+_NUMBER = re.compile(r"(?<![A-Za-z\d.])(?<![A-Z]-)\d+(?:\.\d+)?(?![\d.]*(?: [mb]illion|\d))")
+
+
+def set_language(language: str) -> None:
+    """Write verdicts, dates, legends and controls in ``"en"`` (English) or ``"zh"`` (Chinese).
+
+    The notebooks of the Chinese edition call this first. It does not translate your own text.
+    """
+    global _current
+    if language not in LANGUAGES:
+        raise EpibookError(f"There is no language {language!r}. {choices(language, LANGUAGES)}")
+    _current = language
+
+
+def current() -> str:
+    """Return the code of the language in use."""
+    return _current
+
+
+def fault(english: str, translation: str) -> str:
+    """Say what a translation has lost or changed of the parts that must stay, if anything."""
+
+    def parts(text: str) -> dict[str, Any]:
+        maths = [re.sub(r"\\text\{[^{}]*\}", "", formula) for formula in _MATHS.findall(text)]
+        found: dict[str, Any] = {"mathematics": set(maths), "terms": set(_ROLE.findall(text))}
+        text = _ROLE.sub("", _MATHS.sub("", text))
+        found |= {name: set(pattern.findall(text)) for name, pattern in _KEPT.items()}
+        found["rows"] = {len(re.findall(r"(?m)^ *(?:[-*|]|\d+\.) ", text))}
+        return found
+
+    before, after = parts(english), parts(translation)
+    for name in before:
+        if changed := before[name] ^ after[name]:
+            return f"its {name} differ: {', '.join(sorted(map(str, changed)))}"
+    numbers = [_NUMBER.findall(re.sub(r"(?<=\d),(?=\d{3})", "", t)) for t in (english, translation)]
+    lost = [number for number in numbers[0] if number not in numbers[1] and float(number) > 10]
+    return f"it lacks the number {lost[0]}" if lost else ""
+
+
+class Catalogue:
+    """One file's translations. Calling it translates a text, and notes that it was asked for.
+
+    An entry that is empty, is marked fuzzy or has a `fault` counts as missing.
+    """
+
+    def __init__(self, path: Path) -> None:
+        from babel.messages import Catalog
+        from babel.messages.pofile import PoFileError, read_po
+
+        self.path, self.entries = path, Catalog()
+        self.asked: dict[str, str] = {}
+        """Each text that was asked for, and why it has no translation, if it has none."""
+        self.misses = 0
+        try:
+            if path.is_file():
+                with path.open(encoding="utf-8-sig") as file:
+                    self.entries = read_po(file, abort_invalid=True)
+        except (PoFileError, UnicodeError) as error:
+            raise EpibookError(f"{path} is no gettext catalogue in UTF-8: {error}") from None
+
+    def __call__(self, text: str) -> str:
+        entry: Any = self.entries.get(text)
+        if text not in self.asked:
+            usable = entry and entry.string and not entry.fuzzy
+            self.asked[text] = fault(text, entry.string) if usable else "new or changed"
+        self.misses += bool(self.asked[text])
+        return text if self.asked[text] else str(entry.string)
+
+    def marked(self, text: str) -> str:
+        """Translate a text, or else say that it is English."""
+        translation = self(text)
+        return tr("{text} (in English)", text=text) if self.asked[text] else translation
+
+
+def catalogue_of(book: Path, source: str, language: str) -> Catalogue:
+    """Return the catalogue of one of a book's files, which is named like ``"book/start.md"``."""
+    return Catalogue((book / "translations" / language / source).with_suffix(".po"))
+
+
+@cache
+def own_words(language: str) -> Catalogue:
+    """Return the catalogue of the toolkit's own words."""
+    return Catalogue(Path(__file__).with_name(f"{language}.po"))
+
+
+def tr(english: str, /, **values: Any) -> str:
+    """Translate one of the toolkit's messages, and fill in its named values."""
+    text = english if _current == "en" else own_words(_current)(english)
+    return text.format(**values) if values else text
+
+
+def words_script() -> str:
+    """Return JavaScript that hands the toolkit's words to the scripts of a page."""
+    words = (
+        {}
+        if _current == "en"
+        else {m.id: tr(str(m.id)) for m in own_words(_current).entries if m.id}
+    )
+    return f"window.epibookWords = {json.dumps(words, ensure_ascii=False)};\n" if words else ""
+
+
+def message(text: str) -> str:
+    """Mark a message for the catalogue, where `tr` is called on it elsewhere."""
+    return text
+
+
+def sentences(parts: Iterable[str]) -> str:
+    """Join sentences. Chinese puts no space between them."""
+    return ("" if _current == "zh" else " ").join(filter(None, parts))
+
+
+def listing(names: Iterable[str]) -> str:
+    """Return names as in a sentence: "a, b and c"."""
+    *first, last = names
+    others = ("、" if _current == "zh" else ", ").join(first)
+    return tr("{others} and {last}", others=others, last=last) if first else last
+
+
+def write_date(date: Any, parts: str) -> str:
+    """Write the day, the month (m, or M in full) and the year, as far as `parts` names them."""
+    from babel.dates import format_date
+
+    patterns = {
+        "dm": tr("d MMM"),
+        "dM": tr("d MMMM"),
+        "my": tr("MMM y"),
+        "dmy": tr("d MMM y"),
+        "dMy": tr("d MMMM y"),
+    }
+    return format_date(date, patterns[parts], locale=LOCALES[_current])
+
+
+def large(value: float, english: str) -> str:
+    """Write a number of a million or more. Chinese counts in ten thousands."""
+    from babel.numbers import format_compact_decimal
+
+    if _current == "en":
+        return english
+    return format_compact_decimal(value, locale=LOCALES[_current], fraction_digits=2)
+
+
+def is_wide(letter: str) -> bool:
+    """Is this a character, such as a Chinese one, that is about twice as wide as a letter?"""
+    return unicodedata.east_asian_width(letter) in ("W", "F")
