@@ -16,7 +16,7 @@ from epibook._base._errors import EpibookError
 from epibook._base._execute import WIDGET_MIME, execute, outputs, read_notebook
 from epibook._site._jupyterlab import complete
 
-MAX_BYTES = 1_000_000
+MAX_BYTES = 1_200_000
 _NUMBER = re.compile(r"(?<![\w.])(\d+(?:\.\d+)?(?:e[-+]?\d{1,3}(?!\d))?)")
 
 _UNSTABLE = {
