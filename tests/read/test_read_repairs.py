@@ -1,5 +1,7 @@
 """Checks and repairs, on made-up series."""
 
+from functools import reduce
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from epibook import EpibookError
-from epibook._read import CHOICES, check, repair
+from epibook._read import CHOICES, check
+from epibook._read._repairs import repair
 
 
 def frame(totals, days=None):
@@ -30,20 +32,19 @@ def frame(totals, days=None):
 )
 def test_fault_is_found_and_repaired(totals, days, fault, day, name, repaired):
     faulty = frame(totals, days)
-    assert [(f.fault, f.date.item().day) for f in check(faulty)] == [(fault, day)]
+    assert [(f.fault, f.date.item().day) for f in check(faulty["confirmed"])] == [(fault, day)]
     assert_array_equal(repair(faulty, name)["confirmed"], repaired)
     assert_array_equal(faulty["confirmed"], totals)
 
 
 @pytest.mark.parametrize("totals", [[2**n for n in range(15)], [0, 0, 1, 1, 2, 2, 2, 4], [5]])
 def test_sound_series_is_left_alone(totals):
-    assert check(frame(totals)) == []
-    assert_array_equal(repair(frame(totals), CHOICES["repair"])["confirmed"], totals)
+    assert check(frame(totals)["confirmed"]) == []
+    assert_array_equal(reduce(repair, CHOICES["repair"], frame(totals))["confirmed"], totals)
 
 
 def test_prevalence_may_fall():
     levels = frame([1, 2, 3]).assign(suspected=[9, 4, 1])
-    assert check(levels) == []
     assert repair(levels, "lower-earlier")["suspected"].tolist() == [9, 4, 1]
 
 
@@ -54,7 +55,9 @@ def test_prevalence_may_fall():
 )
 def test_repairs_keep_the_final_total(steps, names):
     days, totals = np.cumsum(steps, axis=0).T
-    result = repair(frame(totals, days.tolist()), names)["confirmed"]
+    result = reduce(
+        repair, sorted(names, key=CHOICES["repair"].index), frame(totals, days.tolist())
+    )["confirmed"]
     assert result.iloc[-1] == totals[-1]
     assert (result % 1 == 0).all()
     if "lower-earlier" in names:
@@ -67,10 +70,3 @@ def test_reader_reports_and_repairs_each_region(read):
     counts = read(text, repair="lower-earlier")
     assert counts.table["confirmed"].tolist() == [49, 49, 70, 1, 2, 3]
     assert counts.notes[-1] == "The repair lower-earlier changed 1 value."
-
-
-def test_bad_input():
-    with pytest.raises(EpibookError, match="oldest first"):
-        check(frame([1, 2])[::-1])
-    with pytest.raises(EpibookError, match="fill-gaps"):
-        repair(frame([1, 2]), "smooth")

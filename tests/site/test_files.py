@@ -182,7 +182,7 @@ def test_the_reference_covers_every_public_name(site):
 
 
 def test_a_downloaded_notebook_runs_from_another_folder(site, tmp_path):
-    page = site / "notebooks" / "henan.html"
+    page = site / "zh" / "notebooks" / "henan.html"  # it needs the claims' catalogue too
     link = soup(page).select_one("a.btn-download-source-button")["href"]
     (tmp_path / "henan.ipynb").write_bytes((page.parent / link).read_bytes())
     command = [sys.executable, "-m", "pytest", "--disable-plugin-autoload", "-p", "nbval", "-qx"]

@@ -15,6 +15,10 @@ PAGES = [
         pytest.param("site", Path(name).with_suffix("").as_posix(), marks=pytest.mark.site)
         for name in TOC
     ),
+    *(
+        pytest.param("site", f"zh/{name}", marks=pytest.mark.site)
+        for name in ("book/welcome", "notebooks/primer")
+    ),
 ]
 each_page = pytest.mark.parametrize(("built", "name"), PAGES, indirect=["built"])
 # One page of each kind gets the slow checks in the dark and on a phone too.

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from epibook._site._copy import book_files
-from epibook._site._refresh import same_result
+from epibook._site._refresh import MAX_BYTES, same_result
 
 ROOT = Path(__file__).resolve().parents[2]
 NOTEBOOKS = [ROOT / path for path in book_files(ROOT) if path.suffix == ".ipynb"]
@@ -85,7 +85,7 @@ def test_refusals_leave_the_file_alone(tmp_path, epibook, write_notebook, source
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
 def test_a_notebook_of_the_book_is_small_and_names_no_local_path(path):
-    assert path.stat().st_size < 1_000_000
+    assert path.stat().st_size < MAX_BYTES
     for cell in json.loads(path.read_bytes())["cells"]:
         for output in cell.get("outputs", ()):
             output.get("data", {}).pop("image/png", None)

@@ -131,7 +131,7 @@ def _data(fitted: Fitted, rows: pd.DataFrame) -> list[str]:
                 code="few-data",
             )
         )
-    backlogs = [f for f in check(data.table[["confirmed"]]) if f.fault == "backlog"]
+    backlogs = [f for f in check(data.table["confirmed"]) if f.fault == "backlog"]
     towering = rows.index[(rows["observed"] > 0.1 * new) & (rows["observed"] > 2 * rows["fitted"])]
     if large := [f for f in backlogs if pd.Timestamp(f.date) in towering]:
         doubts.append(

@@ -18,7 +18,7 @@ import pandas as pd
 from epibook._base._display import digits
 from epibook._base._errors import Doubt, EpibookError, EpibookWarning, several, whole_number
 from epibook._base._times import DAY
-from epibook._base._totals import by_day, report_days, too_low
+from epibook._base._totals import by_day, incomplete_days, report_days, too_low
 from epibook._base._types import Array
 from epibook._read import as_text
 from epibook._surveillance._scores import LEVELS, quantiles_of, weighted_interval_score
@@ -155,34 +155,13 @@ _REPORTING_DAYS = 7
 FEW_CASES = 30
 
 
-def incomplete_end(totals: pd.Series, counts: pd.DataFrame) -> list[str]:
-    """Warn if the last days that are used may still be waiting for their reports.
-
-    That is so for counts by onset, and is likely if a growing series collapses in its last days.
-    """
-    newest = counts.index.max()
-    safe = newest - _REPORTING_DAYS * DAY
-    rises = totals.diff()[totals.index.to_series().diff() == DAY]
-    if totals.index[-1] <= safe or totals.iloc[-1] - totals[: safe - 7 * DAY].max() < FEW_CASES / 3:
-        return []
-    last, before = (
-        rises.reindex(pd.date_range(end=newest - lag * DAY, periods=2)) for lag in (0, 7)
-    )
-    weeks = [rises[end - 6 * DAY : end].sum() for end in (newest - 2 * DAY, newest - 9 * DAY)]
-    collapsed = (last.to_numpy() < before.to_numpy() / 2).all() and weeks[0] > weeks[1] > FEW_CASES
-    if not counts.attrs.get("by_onset") and not (collapsed and before.min() >= FEW_CASES):
-        return []
-    cause = "The last two counts collapse after weeks of growth. If cases are dated by onset, then"
-    if counts.attrs.get("by_onset"):
-        cause = "The cases are dated by onset or by sample, so"
-    return [
-        Doubt(
-            f"{cause} the last days are incomplete: their reports are still to come. That looks "
-            "like a fall, and makes forecasts and any R0 too low. Leave them out with --until "
-            f"{safe:%Y-%m-%d}, or an earlier date if reports take longer.",
-            code="incomplete-end",
-        )
-    ]
+def incomplete_end(totals: pd.Series, counts: pd.DataFrame) -> list[Doubt]:
+    """Doubt the last days as `incomplete_days` does, and name the flag that leaves them out."""
+    safe, daily = counts.index.max() - _REPORTING_DAYS * DAY, totals.asfreq("D").diff()
+    daily.attrs = counts.attrs
+    advice = f"Use --until {safe:%Y-%m-%d}, or an earlier date if reports take longer."
+    doubts = incomplete_days(daily) if totals.index[-1] > safe else []
+    return [Doubt(f"{doubt} {advice}", code=doubt.code) for doubt in doubts]
 
 
 def expectation(

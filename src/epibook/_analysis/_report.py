@@ -31,13 +31,12 @@ from epibook._analysis._summary import (
     warnings_html,
 )
 from epibook._base._design import BLUE, GREEN, lone_page
-from epibook._base._errors import EpibookError, ModelError, choices
+from epibook._base._errors import EpibookError, ModelError, choices, several
 from epibook._base._times import DAY
 from epibook._base._totals import report_days
 from epibook._explorer import explore, standalone_html
 from epibook._explorer._panel import Panel
 from epibook._read import check
-from epibook._read._advice import counted
 from epibook.plots._figure import Target
 
 if TYPE_CHECKING:
@@ -190,9 +189,9 @@ def explorer(analysis: Analysis) -> Panel:
 
 
 def _checked(analysis: Analysis) -> str:
-    found = Counter(finding.fault for finding in check(analysis._fitted.to_frame()))
+    found = Counter(finding.fault for finding in check(analysis._fitted))
     faults = {"fall": "falling total", "gap": "gap", "repeat": "stale total", "backlog": "backlog"}
-    tally = ", ".join(counted(found[fault], noun) for fault, noun in faults.items())
+    tally = ", ".join(several(found[fault], noun) for fault, noun in faults.items())
     return f"The cases that were fitted have {tally}."
 
 

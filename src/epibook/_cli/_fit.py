@@ -204,9 +204,8 @@ def _forecast(args: argparse.Namespace) -> int:
     with warnings.catch_warnings(action="ignore", category=EpibookWarning):
         result = forecast(totals, _outlook.horizons(totals, args.horizon), args.seed)
     quantiles = result.quantiles()
-    # Both may doubt the last days. The second names a flag, so it stands.
-    late = _outlook.incomplete_end(totals, table)
-    doubts = [d for d in result.warnings if not (late and d.code == "incomplete-end")] + late
+    doubts = [doubt for doubt in result.warnings if doubt.code != "incomplete-end"]
+    doubts += _outlook.incomplete_end(totals, table)  # the same doubt, with a flag as its remedy
     record = _outlook.track_record(
         totals, args.horizon, {"trend": _outlook.by_trend(totals, args.seed)}
     )

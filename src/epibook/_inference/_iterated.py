@@ -83,7 +83,7 @@ def iterated_filter(
     if starts > 1:
         cube = latin_hypercube(starts - 1, free, whole_number("seed", seed, 0))
         z[1:, :free] = space.lower[:free] + (space.upper - space.lower)[:free] * cube
-    traces = np.empty((starts, whole_number("iterations", iterations), z.shape[1] + 1))
+    traces = np.empty((starts, whole_number("iterations", iterations) + 1, z.shape[1] + 1))
     ends: dict[int, Filtered] = {}
     with progress("Iterated filtering", starts * iterations) as bar:
 
@@ -107,7 +107,7 @@ def _search(
     bar: Any,
     jobs: int | None,
 ) -> None:
-    """Fill `trace` with a row per pass: the swarm's mean, and the pass's log-likelihood."""
+    """Fill `trace` with the start, and then each pass's mean of the swarm and log-likelihood."""
     space, inputs = hidden.space, hidden.inputs
     read = [name for formula in hidden.formulas.values() for name in names_in(formula)]
     throughout = inputs.needed_for([*inputs.system.parameters, *hidden.model.parameters, *read])
@@ -117,13 +117,15 @@ def _search(
     )
     rng, swarm = np.random.default_rng(seed), np.tile(z, (particles, 1))
 
+    trace[0] = *z, np.nan
+
     def moved(sd: Array, z: Array, rng: np.random.Generator) -> Array:
         z = z + sd * rng.standard_normal(z.shape)
         z = space.upper - np.abs(space.upper - z)  # reflected at the bounds
         return np.minimum(space.lower + np.abs(z - space.lower), space.upper)
 
-    for i, sd in enumerate(np.geomspace(_FIRST_SD, _LAST_SD, len(trace))):
-        total, entropy = 0.0, np.random.SeedSequence([*seed, i + 1])
+    for i, sd in enumerate(np.geomspace(_FIRST_SD, _LAST_SD, len(trace) - 1), 1):
+        total, entropy = 0.0, np.random.SeedSequence([*seed, i])
         shape = _STRETCH * np.atleast_2d(np.cov(swarm.T))
         swarm = swarm + rng.multivariate_normal(np.zeros(z.size), shape, particles, method="eigh")
         swarm = moved(sd * early, swarm, rng)
@@ -155,7 +157,7 @@ class IteratedFit(Summarised):
         Where each search ended, with its ``log_likelihood`` and ``error``.
     trace : pandas.DataFrame
         The swarm's mean, and the ``log_likelihood`` of the perturbed model, by search and
-        iteration.
+        iteration. Iteration 0 is the start.
     warnings : list of str
         Each also has the ``code`` of its `EpibookWarning`.
     """

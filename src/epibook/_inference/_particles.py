@@ -380,6 +380,7 @@ class Filtered(Summarised):
         self, hidden: HiddenModel, z: Array | None, particles: int, seed: Any, jobs: int | None
     ) -> None:
         self._hidden, self._particles = hidden, whole_number("particles", particles, 2)
+        self._fewest = min(_FEWEST, particles / 4)
         z = (hidden.space.guess if z is None else z)[np.newaxis]
         few = np.linspace(0, particles - 1, min(particles, _SUMMARISED)).round().astype(int)
         families, rows, means, ends = _Families(particles), [], [], []
@@ -425,11 +426,12 @@ class Filtered(Summarised):
                 "log-likelihood is minus infinity. The outbreaks may all have died out. Try other "
                 "values, more particles, or an inflow of imported cases."
             )
-        elif (low := effective[effective < min(_FEWEST, self._particles / 4)]).size:
+        elif (low := effective[effective < self._fewest]).size:
             text = (
                 f"The particles collapsed: at {_when(low.idxmin())}, nearly all the weight was on "
-                f"fewer than {_FEWEST} of them. The log-likelihood is probably too low, and the "
-                "bands too narrow. Use more particles, or other values, or noisier reports."
+                f"fewer than {self._fewest:.0f} of them. The log-likelihood is probably too "
+                "low, and the bands too narrow. Use more particles, other values or noisier "
+                "reports."
             )
         else:
             return []
@@ -445,8 +447,10 @@ class Filtered(Summarised):
         if key not in self._bands:
             known = dict.fromkeys(name.removeprefix("report of ") for name in self._bands)
             raise EpibookError(f"The filter has no {column!r}. {choices(column, known)}")
-        table = pd.DataFrame(self._bands[key], self._hidden.index, ["estimate", "lower", "upper"])
-        return table.iloc[1:] if column in self._hidden.flows else table
+        return self._table(key).iloc[int(column in self._hidden.flows) :]
+
+    def _table(self, key: str) -> pd.DataFrame:
+        return pd.DataFrame(self._bands[key], self._hidden.index, ["estimate", "lower", "upper"])
 
     def plot(self, title: str = "The filtered outbreak", *, alt: str = "", to: Any = None) -> None:
         """Show the reports, the infected states, any random walk, and the effective particles.

@@ -1,6 +1,6 @@
 """Read the files of counts that people really have.
 
-A file passes through `_decode`, `_grid` or `_workbook`, `_header`, `_layouts` and `_assemble`.
+A file passes through `_grid` or `_workbook`, `_header`, `_layouts` and `_assemble`.
 A step that has to assume something makes a note, and one that cannot tell raises `ReadError`.
 """
 
@@ -9,16 +9,16 @@ from collections.abc import Mapping, Sequence
 from epibook._read._advice import ReadError, collecting, doubts_first
 from epibook._read._assemble import Counts, assemble
 from epibook._read._dates import with_date_column
-from epibook._read._decode import Source, decode, read_bytes
+from epibook._read._grid import Source, decode, read_bytes
 from epibook._read._header import find_table, split_within_limit
 from epibook._read._layouts import read_records
 from epibook._read._options import CHOICES, Options
-from epibook._read._repairs import check, repair
+from epibook._read._repairs import check
 from epibook._read._rows import chosen_rows
 from epibook._read._text import as_text
 from epibook._read._workbook import is_workbook, workbook_grid
 
-__all__ = ["CHOICES", "Counts", "ReadError", "as_text", "check", "read_counts", "repair"]
+__all__ = ["CHOICES", "Counts", "ReadError", "as_text", "check", "read_counts"]
 
 
 def read_counts(

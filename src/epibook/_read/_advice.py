@@ -117,8 +117,3 @@ def some(items: Iterable[object], limit: int = 5, *, separator: str = ", ") -> s
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
     return separator.join(texts[:limit]) + rest
-
-
-def counted(number: int, noun: str) -> str:
-    """Write "1 row" or "2 rows"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

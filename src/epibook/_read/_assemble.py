@@ -9,13 +9,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from epibook._base._errors import several
 from epibook._base._totals import too_low
 from epibook._read import _options
 from epibook._read._advice import (
     ReadError,
     advise,
     collecting,
-    counted,
     doubt,
     doubts_first,
     quote,
@@ -109,8 +109,8 @@ class Counts:
     def __repr__(self) -> str:
         dates = self.table["date"]
         return (
-            f"<Counts: {counted(len(self.regions), 'region')}, {dates.min():%Y-%m-%d} to "
-            f"{dates.max():%Y-%m-%d}, {counted(len(self.notes), 'note')}>"
+            f"<Counts: {several(len(self.regions), 'region')}, {dates.min():%Y-%m-%d} to "
+            f"{dates.max():%Y-%m-%d}, {several(len(self.notes), 'note')}>"
         )
 
 
@@ -220,7 +220,7 @@ def apply_repairs(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
         rows += len(frame)
         _options.check_size(rows, _options.MAX_RESULT_ROWS, "Filling the gaps makes", "rows")
     for name, number in changed.items():
-        effect = f"changed {counted(number, 'value')}" if number else "found nothing to change"
+        effect = f"changed {several(number, 'value')}" if number else "found nothing to change"
         remark(f"The repair {name} {effect}.")
     return pd.concat(frames, names=["region"]).reset_index()[table.columns]
 
@@ -244,7 +244,7 @@ def review(table: pd.DataFrame, *, from_daily: bool) -> None:
             remedies |= {r for r in REMEDIES[fault] if _mends(r, frame, fault, finding.column)}
         more = len(every) - _EXAMPLES
         text = f"{_FAULTS[fault]}: {'; '.join(places)}"
-        text += f"; and {counted(more, 'more time')}." if more > 0 else "."
+        text += f"; and {several(more, 'more time')}." if more > 0 else "."
         if every[0][0].column == "date" and from_daily:
             text += " Missing dates add nothing to the totals, which are too low if they had cases."
         if fault == "excess":
@@ -259,11 +259,9 @@ def review(table: pd.DataFrame, *, from_daily: bool) -> None:
 
 def _mends(name: str, frame: pd.DataFrame, fault: str, column: str) -> bool:
     """Try a repair, so that none is offered which would not help or would spread a slip."""
-    frame = frame[["confirmed" if column == "date" else column]]
-    if name == "lower-earlier" and too_low(frame[column].dropna().to_numpy()).any():
+    series = "confirmed" if column == "date" else column
+    if name == "lower-earlier" and too_low(frame[series].dropna().to_numpy()).any():
         return False
-    before, after = (
-        sum((found.fault, found.column) == (fault, column) for found in check(each))
-        for each in (frame, repair(frame, name))
-    )
-    return after < before
+    kind = (fault, "date" if column == "date" else "confirmed")
+    before, after = (check(each[series]) for each in (frame, repair(frame[[series]], name)))
+    return sum(found[:2] == kind for found in after) < sum(found[:2] == kind for found in before)

@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from epibook._read._advice import ReadError, advise, counted, doubt, quote, remark, some
+from epibook._base._errors import several
+from epibook._read._advice import ReadError, advise, doubt, quote, remark, some
 from epibook._read._columns import mostly
 from epibook._read._header import Table
 from epibook._read._headings import meaning, mentions, names_birth, words
@@ -127,8 +128,8 @@ def _note_strays(dates: np.ndarray, codes: np.ndarray, show: Show) -> None:
     )
     if strays.size:
         day = dates[strays[0]].astype(int)
-        years = counted(round(max(first - day, day - last) / 365), "year")
-        more = f", and so do {counted(strays.size - 1, 'other')}" if strays.size > 1 else ""
+        years = several(round(max(first - day, day - last) / 365), "year")
+        more = f", and so do {several(strays.size - 1, 'other')}" if strays.size > 1 else ""
         note = f"The date {show(int(strays[0]))} lies about {years} from the rest{more}."
         doubt(f"{note} It was kept. Check its year.")
 

@@ -6,7 +6,8 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from epibook._read._advice import ReadError, advise, counted, extend, quote, remark, some
+from epibook._base._errors import several
+from epibook._read._advice import ReadError, advise, extend, quote, remark, some
 from epibook._read._columns import mostly
 from epibook._read._header import Table
 from epibook._read._headings import meaning, names_date, names_total
@@ -118,11 +119,11 @@ def check_duplicates(
                 table, measure, first.iloc[index], rows.iloc[index], _is_timed(records, table)
             )
     if extra and rule is None:
-        note = f"Left out {counted(extra, 'duplicate row')} that agreed with another ({example})."
+        note = f"Left out {several(extra, 'duplicate row')} that agreed with another ({example})."
         remark(advise(f"{note} To add them, use", "duplicates", ["sum"]) if daily else note)
     elif extra:
         action = "added them" if rule == "sum" else f"kept the {rule} value"
-        remark(f"Found {counted(extra, 'further row')} for a date and region, and {action}.")
+        remark(f"Found {several(extra, 'further row')} for a date and region, and {action}.")
 
 
 def _check_no_subtotals(table: Table, rows: np.ndarray) -> None:

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from epibook._base._errors import several
 from epibook._read import _options
-from epibook._read._advice import ReadError, counted, quote, remark
+from epibook._read._advice import ReadError, quote, remark
 from epibook._read._grid import Grid, text_grid
 from epibook._read._headings import area_rank, meaning, names_date
 from epibook._read._numbers import is_number
@@ -74,7 +75,7 @@ def find_table(grid: Grid, named: Sequence[str]) -> Table:
         where = grid.place(table.header)
         raise ReadError(f"There are no rows below the header on {where}. Export the file again.")
     if table.header:
-        above = counted(table.header, "row")
+        above = several(table.header, "row")
         remark(f"Skipped {above} above the header on {grid.place(table.header)}.")
     _check_counts(table, len(table.body))
     _check_widths(table)

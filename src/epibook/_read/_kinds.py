@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from epibook._read._advice import ReadError, counted, doubt, quote, remark, some
+from epibook._base._errors import several
+from epibook._read._advice import ReadError, doubt, quote, remark, some
 from epibook._read._columns import Column
 from epibook._read._headings import meaning, words
 from epibook._read._numbers import write_number
@@ -51,7 +52,7 @@ def shape_of(frame: pd.DataFrame, measure: str) -> Shape:
     first = known.iloc[index]
     region = f" in {quote(first['region'])}" if first["region"] else ""
     evidence = (
-        f"it rises {counted(rises, 'time')} and falls {counted(falls, 'time')}, first from "
+        f"it rises {several(rises, 'time')} and falls {several(falls, 'time')}, first from "
         f"{write_number(float(before.iloc[index]))} to {write_number(float(first[measure]))} on "
         f"{first['date']:%Y-%m-%d}{region}"
     )
@@ -198,7 +199,7 @@ def accumulate(frame: pd.DataFrame, daily: list[str], empty: str) -> None:
     region, values = frame["region"], frame[daily]
     if empty == "zero":
         if blanks := int(values.isna().to_numpy().sum()):
-            remark(f"Counted {counted(blanks, 'empty cell')} of daily counts as zero.")
+            remark(f"Counted {several(blanks, 'empty cell')} of daily counts as zero.")
         frame[daily] = values.fillna(0).groupby(region).cumsum()
         return
     started = values.notna().groupby(region).cummax()
@@ -213,7 +214,7 @@ def accumulate(frame: pd.DataFrame, daily: list[str], empty: str) -> None:
             first = frame[mask[measure]].iloc[0]
             where = f" in {quote(first['region'])}" if first["region"] else ""
             if others := region[mask[measure]].nunique() - 1:
-                where += f" (and at some date in {counted(others, 'other region')})"
+                where += f" (and at some date in {several(others, 'other region')})"
             places.append(f"{measure} is empty on {first['date']:%Y-%m-%d}{where}")
         if places:
             note = f"The daily count of {', and of '.join(places)}, {effect}."

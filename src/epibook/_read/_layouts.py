@@ -7,18 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from epibook._base._errors import several
 from epibook._read import _columns, _options
-from epibook._read._advice import (
-    ReadError,
-    advise,
-    collecting,
-    counted,
-    doubt,
-    extend,
-    quote,
-    remark,
-    some,
-)
+from epibook._read._advice import ReadError, advise, collecting, doubt, extend, quote, remark, some
 from epibook._read._columns import Column, choose_counts, count_columns, mostly
 from epibook._read._dates import parse_dates
 from epibook._read._header import Table
@@ -348,7 +339,7 @@ def case_list(table: Table, date: int, regions: list[int], options: Options) -> 
         }
     )
     remark(
-        f"Read as a list of {counted(len(rows), 'case')}, one to a row, counted as {measure} on "
+        f"Read as a list of {several(len(rows), 'case')}, one to a row, counted as {measure} on "
         f"the dates under {quote(table.headings[date])} ({days[0]} to {days[-1]})."
     )
     if (label := _columns.label_column(table, [date, *regions])) is not None:
@@ -357,6 +348,6 @@ def case_list(table: Table, date: int, regions: list[int], options: Options) -> 
         if "id" in words(heading).split() or words(heading) == "case":
             known = pd.Series(table.body[rows, column]).loc[lambda cells: cells != ""]
             if again := int(known.duplicated().sum()):
-                remark(f"{quote(heading)} recurs in {counted(again, 'row')}; all count.")
+                remark(f"{quote(heading)} recurs in {several(again, 'row')}; all count.")
             break
     return Records(frame, {measure: Column(date, "", "list")}, areas, date=date)

@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from epibook._read._advice import ReadError, counted, doubt, quote, remark
+from epibook._base._errors import several
+from epibook._read._advice import ReadError, doubt, quote, remark
 from epibook._read._options import CHOICES, Options
 from epibook._read._text import fold, is_missing, tidy
 
@@ -83,7 +84,7 @@ def parse_numbers(
             ["skip"],
         )
     if bad:
-        number = counted(int(np.isin(codes, bad).sum()), "unreadable cell")
+        number = several(int(np.isin(codes, bad).sum()), "unreadable cell")
         doubt(f"Treated {number} as unknown, the first being {show(bad[0])}.")
     if (fractions := np.flatnonzero(values % 1 > 0)).size:
         remark(f"Some counts are not whole numbers, such as {show(int(fractions[0]))}.")

@@ -5,9 +5,8 @@ from types import SimpleNamespace
 from typing import Any
 
 from epibook._read._advice import ReadError, quote
-from epibook._read._repairs import REPAIRS
+from epibook._read._repairs import REPAIRS, TOTALS
 
-TOTALS = ("confirmed", "recovered", "deaths")
 FURTHER = ("suspected", "active", "severe")
 KINDS = ("daily", "cumulative")
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from epibook._read._advice import ReadError, counted, quote, remark
+from epibook._base._errors import several
+from epibook._read._advice import ReadError, quote, remark
 from epibook._read._columns import Column
 from epibook._read._header import Table
 from epibook._read._headings import is_level, names_level, names_total
@@ -105,7 +106,7 @@ def name_regions(
                 areas.levels[f"{heading}={level}"] = set(members)
     if (unnamed := rows[(regions == UNNAMED) & ~is_total[codes]]).size and () in paths:
         remark(
-            f"No region is named in {counted(unnamed.size, 'row')}, from "
+            f"No region is named in {several(unnamed.size, 'row')}, from "
             f"{table.place(unnamed[0])}. These are listed as {UNNAMED}."
         )
     return regions, ~is_total[codes], areas

@@ -4,18 +4,16 @@ The functions take the days, as whole numbers, and the known totals of one serie
 cases between dates and keeps the final total.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epibook._base._errors import EpibookError
 from epibook._base._totals import too_low
 
-#: Columns that count people at one time, and so are free to fall.
-LEVELS = ("suspected", "active", "severe")
+TOTALS = ("confirmed", "recovered", "deaths")
 
 
 class Finding(NamedTuple):
@@ -27,32 +25,13 @@ class Finding(NamedTuple):
     detail: str
 
 
-def check(frame: pd.DataFrame) -> list[Finding]:
-    """Find falling totals, gaps, repeated totals and one-day backlogs.
-
-    Parameters
-    ----------
-    frame : DataFrame
-        Running totals of one region, indexed by date.
-    """
-    days = days_of(frame)
-    columns = {name: frame[name].to_numpy(float) for name in total_columns(frame)}
-    return list(findings(days, columns))
+def check(totals: pd.Series) -> list[Finding]:
+    """Find falling totals, gaps, repeated totals and one-day backlogs in one dated series."""
+    return list(findings(_days(totals), {"confirmed": totals.to_numpy(float)}))
 
 
-def days_of(frame: pd.DataFrame) -> np.ndarray:
-    """Return a frame's dates as whole days, once they are known to be in order."""
-    index = frame.index
-    if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
-        days = index.tz_localize(None).to_numpy("datetime64[D]").astype(int)
-        if (np.diff(days) > 0).all():
-            return days
-    raise EpibookError("Index the totals by date, oldest first, with one row to a day.")
-
-
-def total_columns(frame: pd.DataFrame) -> list[str]:
-    """List the columns that are taken for running totals."""
-    return [name for name in frame.select_dtypes("number") if name not in LEVELS]
+def _days(totals: pd.Series | pd.DataFrame) -> np.ndarray:
+    return totals.index.tz_localize(None).to_numpy("datetime64[D]").astype(int)
 
 
 def findings(days: np.ndarray, columns: dict[str, np.ndarray]) -> Iterator[Finding]:
@@ -207,47 +186,21 @@ REMEDIES = {
 }
 
 
-def repair(frame: pd.DataFrame, repairs: str | Iterable[str]) -> pd.DataFrame:
-    """Return a repaired copy of one region's running totals, indexed by date.
-
-    Parameters
-    ----------
-    frame : DataFrame
-        Columns named suspected, active or severe are not totals, and are left alone.
-    repairs : str or iterable of str
-        Any of "bridge-dips", "lower-earlier", "spread-repeats", "spread-backlogs" and
-        "fill-gaps". They are applied in that order. Whole numbers stay whole.
-    """
-    names = {repairs} if isinstance(repairs, str) else set(repairs)
-    if unknown := sorted(names - set(REPAIRS)):
-        raise EpibookError(f"There is no repair {unknown[0]!r}. Choose from {', '.join(REPAIRS)}.")
-    days = days_of(frame)
-    result = frame.copy()
-    if "fill-gaps" in names and (missing := _missing_days(days)).size:
-        added = frame.index[0] + pd.to_timedelta(missing - days[0], unit="D")
-        result = frame.reindex(frame.index.union(added).rename(frame.index.name))
-        days = days_of(result)
-    for column in total_columns(frame):
-        result[column] = _repair_column(days, result[column].to_numpy(float, copy=True), names)
-    return result
-
-
-def _missing_days(days: np.ndarray) -> np.ndarray:
-    step = usual_step(days)
-    runs = [np.arange(days[i] + step, days[i + 1] - step // 2, step) for i in gaps(days)]
-    return np.concatenate(runs) if runs else days[:0]
-
-
-def _repair_column(days: np.ndarray, values: np.ndarray, names: set[str]) -> np.ndarray:
-    known = ~np.isnan(values)
-    if not known.any():
-        return values
-    when, totals = days[known], values[known]
-    tidy = np.round if (totals % 1 == 0).all() else np.asarray
-    for name, method in REPAIRS.items():
-        if method and name in names:
-            totals = tidy(method(when, totals))
-    if "fill-gaps" in names:
-        values = tidy(np.interp(days, when, totals, left=np.nan, right=np.nan))
-    values[known] = totals
-    return values
+def repair(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Return one region's dated counts with a repair of its totals. Whole numbers stay whole."""
+    days, method = _days(frame), REPAIRS[name]
+    if method is None:
+        step = usual_step(days)
+        runs = [np.arange(days[i] + step, days[i + 1] - step // 2, step) for i in gaps(days)]
+        days = np.sort(np.concatenate([days, *runs]))
+    result = frame.reindex(frame.index[0] + pd.to_timedelta(days - days[0], unit="D"))
+    for column in frame.columns.intersection(TOTALS):
+        if (known := result[column].notna().to_numpy()).any():
+            when, totals = days[known], result[column].to_numpy(float)[known]
+            tidy = np.round if (totals % 1 == 0).all() else np.asarray
+            values = np.full(days.size, np.nan)
+            if method is None:
+                values = tidy(np.interp(days, when, totals, left=np.nan, right=np.nan))
+            values[known] = totals if method is None else tidy(method(when, totals))
+            result[column] = values
+    return result.rename_axis(frame.index.name)

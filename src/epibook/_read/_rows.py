@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from epibook._read._advice import ReadError, counted, doubt, quote, remark, some
+from epibook._base._errors import several
+from epibook._read._advice import ReadError, doubt, quote, remark, some
 from epibook._read._dates import parse_dates
 from epibook._read._header import Table
 from epibook._read._headings import area_rank, names_total
@@ -37,8 +38,10 @@ def dated_rows(
             reason = "with no date"
         elif _is_remark(table, row, column, counts, outside):
             reason = "with no date or counts"
-        elif counts and not cell.strip() and row == len(body) - 1 and _sums(table, rows, counts):
-            reason = "of totals"
+        elif (counts and not cell.strip() and row == len(body) - 1) and all(
+            sum(map(_digits, body[rows, i])) == _digits(body[row, i]) for i in counts
+        ):
+            reason = "of totals"  # it has no label, but is the sum of those above it
         elif options.unreadable == "skip":
             reason = "whose date cannot be read"
         else:
@@ -100,12 +103,6 @@ def _retitled(table: Table, row: int) -> bool:
     return letters(above) not in letters(table.grid.cells[: table.header])
 
 
-def _sums(table: Table, rows: np.ndarray, counts: list[int]) -> bool:
-    """Whether the last row, though it has no label, is the sum of those above it."""
-    body = table.body
-    return all(sum(map(_digits, body[rows, i])) == _digits(body[-1, i]) for i in counts)
-
-
 def _digits(cell: str) -> int:
     number = int("".join(filter(str.isdecimal, re.sub(r"[.,]\d\d?\s*$", "", cell)))[:18] or 0)
     return -number if cell.lstrip().startswith("-") else number
@@ -150,7 +147,7 @@ def note_skipped(table: Table, rows: list[int], reason: str) -> None:
     if rows:
         shown = [_describe(table, row) for row in rows[:3]]
         where = some([*shown, *rows[3:]], 3)
-        note = f"Left out {counted(len(rows), 'row')} {reason} ({where})."
+        note = f"Left out {several(len(rows), 'row')} {reason} ({where})."
         (doubt if reason in ("with no date", "whose date cannot be read") else remark)(note)
 
 
@@ -214,7 +211,7 @@ def chosen_rows(table: Table, conditions: Sequence[str]) -> Table:
         return table
     if not keep[table.header + 1 :].any():
         raise ReadError("No row meets every condition. Give fewer with", "where")
-    remark(f"Left out {counted(int((~keep).sum()), 'row')}, to keep {some(conditions)}.")
+    remark(f"Left out {several(int((~keep).sum()), 'row')}, to keep {some(conditions)}.")
     grid = table.grid
     kept = replace(grid, cells=grid.cells[keep], lines=grid.lines[keep], lengths=grid.lengths[keep])
     return replace(table, grid=kept)

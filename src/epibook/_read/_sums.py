@@ -13,7 +13,8 @@ from difflib import SequenceMatcher
 import numpy as np
 import pandas as pd
 
-from epibook._read._advice import ReadError, advise, counted, doubt, extend, quote, remark, some
+from epibook._base._errors import several
+from epibook._read._advice import ReadError, advise, doubt, extend, quote, remark, some
 from epibook._read._headings import names_whole, words
 from epibook._read._options import TOTALS
 from epibook._read._regions import ALL, GRAND_TOTAL, Areas
@@ -52,7 +53,7 @@ class Adder:
             )
         parts = separate_parts(wide[lead], own.areas, overlap)
         remark(
-            f"{quote(area)} is the sum of {counted(len(parts), 'region')}: "
+            f"{quote(area)} is the sum of {several(len(parts), 'region')}: "
             f"{some(map(quote, parts), 12)}."
         )
         listed = wide["listed"][parts].notna()
@@ -84,7 +85,7 @@ class Adder:
         reported = pd.DataFrame({name: values[name].notna().any(axis=1) for name in TOTALS})
         if (lost := (total[list(TOTALS)].isna() & reported).any(axis=1)).any():
             note = (
-                f"The sum is unknown on {counted(int(lost.sum()), 'date')}, as one of its parts is."
+                f"The sum is unknown on {several(int(lost.sum()), 'date')}, as one of its parts is."
             )
             gaps = (values[lead].isna() & ~nothing)[lost].stack()
             if gaps.any() and not self.absent and lead not in self.daily:

@@ -294,20 +294,37 @@ def filtered(run: Filtered, title: str, alt: str, to: Target | None) -> None:
         alt=alt or f"The filter's 95% bands for {listed(names)}, and its effective particles.",
         xlabel="" if hidden.start is not None else tr("time"),
         rows=len(names) + 1,
-        height=1.5 + 1.4 * len(names),
+        height=2 + 1.8 * len(names),
         to=to,
         sharex=True,
     ) as axes:
         for ax, name in zip(axes, names, strict=False):
-            table, series = run.band(name), reports.get(name)
+            table, series = run._table(name), reports.get(name)
+            label = hidden.model.labels.get(
+                series.name if series else name, series.name if series else name
+            )
             if series is not None:
                 table = table.iloc[hidden.stops.searchsorted(series.end)]
                 seen = series.y / hidden.tested.get(series.name, 1)
                 points(ax, pd.Series(seen, table.index), label="reported", markersize=3)
-            band(ax, table, name="fit", label="median")
-            ax.set_title(hidden.model.labels.get(name, name))
+                label = f"rise in {label}" if series.observed.increments else label
+            ax.fill_between(
+                table.index,
+                table["lower"],
+                table["upper"],
+                color=BLUE,
+                alpha=0.3,
+                linewidth=0,
+                label="95% of particles",
+            )
+            curve(ax, table["estimate"], label="median", color=BLUE)
+            if name == "R(t)":
+                ax.axhline(1, color=GREY, linewidth=1)
+            ax.set_title(label.replace("->", "→"))
         curve(axes[-1], run.effective_particles.clip(lower=1), color=GREY)
-        axes[-1].set(title="effective particles", yscale="log")
+        axes[-1].axhline(run._fewest, color=ORANGE, linewidth=1, linestyle="--", label="collapse")
+        axes[-1].set(title=f"effective particles, of {run._particles:,}", yscale="log")
+        axes[-1].set_ylim(1, 2 * run._particles)
 
 
 def searches(result: IteratedFit, title: str, alt: str, to: Target | None) -> None:
@@ -318,12 +335,19 @@ def searches(result: IteratedFit, title: str, alt: str, to: Target | None) -> No
         alt=alt or f"{listed(trace.columns)} at each iteration, with a line for each search.",
         xlabel="iteration",
         rows=trace.shape[1],
-        height=0.8 + 1.3 * trace.shape[1],
+        height=0.8 + 1.6 * trace.shape[1],
         to=to,
         sharex=True,
     ) as axes:
         for ax, name in zip(axes, trace, strict=True):
-            ax.plot(trace[name].unstack("search").to_numpy(), color=BLUE, linewidth=1)
+            paths = trace[name].unstack("search")
+            ax.plot(paths.index, paths.to_numpy(), color=GREY, linewidth=1)
+            curve(
+                ax,
+                paths[result.searches["log_likelihood"].idxmax()],
+                label="best search",
+                color=BLUE,
+            )
             ax.set_title(symbol_text(name).replace("log_likelihood", "log-likelihood"))
         if np.isfinite(best := trace["log_likelihood"].max()):
             axes[-1].set_ylim(max(best - 40, axes[-1].get_ylim()[0]), best + 2)
