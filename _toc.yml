@@ -23,6 +23,7 @@ parts:
       - file: notebooks/reproduction_number
       - file: notebooks/interventions
       - file: notebooks/delays
+      - file: notebooks/chance
   - caption: Your own outbreak
     chapters:
       - file: notebooks/your_model
