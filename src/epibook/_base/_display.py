@@ -88,12 +88,12 @@ def readable(table: pd.DataFrame, significant: int = 3) -> pd.DataFrame:
     for axis in (0, 1):
         if isinstance(cells.axes[axis], pd.DatetimeIndex):
             cells = cells.set_axis(cells.axes[axis].map(write), axis=axis)
-    return cells
+    return cells.rename(columns=lambda name: tr(name) if name in _COLUMNS else name)
 
 
 def summary(table: pd.DataFrame, sentence: str) -> dict[str, str]:
     """Return the notebook display of a table of results, with a sentence under it."""
-    cells = readable(table).rename(columns=lambda name: tr(name) if name in _COLUMNS else name)
+    cells = readable(table)
     return {
         "text/html": f"{cells.to_html(border=0)}<p>{escape(sentence)}</p>",
         "text/plain": f"{cells.to_string()}\n{sentence}",

@@ -12,9 +12,22 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 
 from epibook._base._design import CHINESE, chinese_font, font_face, woff
-from epibook._base._language import LANGUAGES, LOCALES, current, tr, words_script
+from epibook._base._language import LANGUAGES, LOCALES, current, message, tr, words_script
 from epibook._base._portable import LOCAL_LINK
 from epibook._site._edition import ENGLISH
+
+# The theme and its extensions leave these in English.
+_THEME_WORDS = (
+    message("Toggle hidden content"),
+    message("Toggle primary sidebar"),
+    message("Toggle secondary sidebar"),
+    message("Search this book..."),
+    message("Color mode"),
+    message("System Settings"),
+    message("Click to show"),
+    message("Click to hide"),
+    message("© Copyright"),
+)
 
 
 def to_english(text: str, page: str, pages: set[str]) -> str:
@@ -69,12 +82,13 @@ def _finish(app: Sphinx, error: Exception | None) -> None:
         return
     site, letters = Path(app.outdir), set(words_script())
     (site / "_static" / "words.js").write_text(words_script(), encoding="utf-8")
+    theirs = re.compile(f"(?:{'|'.join(map(re.escape, _THEME_WORDS))})(?=[\"'<]|\\s*[\\d<])")
     for path in site.rglob("*.html"):
         text, up = path.read_text(encoding="utf-8"), "../" * len(path.relative_to(site).parts)
         text = text.replace(
             f'reference external" href="{ENGLISH}', f'reference" hreflang="en" href="{up}'
         )
-        text = text.replace("Toggle hidden content", tr("Show the code"))  # MyST-NB's own label
+        text = theirs.sub(lambda found: tr(found[0]), text)
         path.write_text(text.replace(ENGLISH, up), encoding="utf-8")
         letters.update(text, json.loads('"' + "".join(re.findall(r"\\u[\da-f]{4}", text)) + '"'))
     folder = site / "_static" / "fonts"
