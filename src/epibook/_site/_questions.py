@@ -92,7 +92,7 @@ def _question_html(question: Question, turn: int) -> str:
 
 def _html(questions: list[Question], name: str) -> str:
     turns = _turns(name, len(questions))
-    key = "; ".join(
+    key = tr("; ").join(
         f"{number} {chr(ord('a') + turn % (len(question['wrong']) + 1))}"
         for number, (question, turn) in enumerate(zip(questions, turns, strict=True), 1)
     )

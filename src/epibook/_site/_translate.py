@@ -6,7 +6,8 @@ Markdown is translated block by block. In code, only strings that a reader sees 
   named ``labels``, ``words``, ``units`` or ``sources``;
 - any other string of several words that is no formula, wherever it stands, so that it still works
   as a key;
-- every string of a statement that follows the comment ``# translate``, except for the keys of text.
+- the single words too, in a statement that follows the comment ``# translate``, except where they
+  are keys to text.
 
 No string is translated in a statement that follows the comment ``# not translated``.
 """
