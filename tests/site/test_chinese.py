@@ -132,13 +132,14 @@ def test_a_damaged_catalogue_is_named(tmp_path):
 
 
 @pytest.mark.filterwarnings("error")  # Matplotlib warns of a glyph that it lacks
-def test_a_long_chinese_title_is_drawn_whole(chinese):
+def test_a_long_chinese_title_is_drawn_whole(chinese, caplog):
     with plots.figure(
         "最佳拟合预测的总数是实际的三倍，" * 4, alt="线", to=(png := io.BytesIO())
     ) as ax:
-        ax.plot([0, 1], label="拟合")
+        ax.plot([0, 1], label="拟合的$R_0$")
     picture = Image.open(png).convert("L")
     assert picture.crop((picture.width - 3, 0, picture.width, 150)).getextrema()[0] > 240
+    assert "glyph" not in caplog.text
     assert plots.day("2020-02-04") == "2月4日"
 
 

@@ -21,6 +21,7 @@ from matplotlib import dates, font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 from PIL import Image
 
@@ -247,6 +248,9 @@ class _Layout:
                 columnspacing=1.1,
                 borderaxespad=0,
             )
+        for text in canvas.findobj(Text) if current() == "zh" else ():
+            if "$" in text.get_text() and any(map(is_wide, text.get_text())):
+                text.set_fontfamily(CHINESE)  # a text with mathematics has no fallback font
         # With no engine left on the figure, each save draws it once and not twice.
         engine = ConstrainedLayoutEngine()
         canvas.set_layout_engine(engine)
