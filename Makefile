@@ -11,8 +11,8 @@ book: $(READY)  ## Run the notebooks that changed, and build the site in _build/
 test: $(READY)  ## The tests, nbval included; EPIBOOK_SITE=_build/html reuses a build
 	$(BIN)/python -m pytest $(ARGS)
 
-release-check: $(READY)  ## Before a release: the slowest checks, which CONTRIBUTING.md lists
-	$(BIN)/python -m pytest tests -m release --numprocesses=2 $(ARGS)
+release-check: book  ## Before a release: the slowest checks, which CONTRIBUTING.md lists
+	EPIBOOK_SITE=_build/html $(BIN)/python -m pytest tests -m release --numprocesses=2 $(ARGS)
 
 quick: $(READY)  ## The toolkit's tests that need no build and no browser
 	$(BIN)/python -m pytest tests --ignore=tests/site -m "not (slow or site or browser or release)" \

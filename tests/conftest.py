@@ -52,8 +52,14 @@ def site():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Mark the tests that need the whole book built, or a browser, so that `-m` can find them."""
+    """Mark the tests that need the whole book built, or a browser, so that `-m` can find them.
+
+    Of a test marked ``sampled("a")``, only the cases with "a" in their id run before every merge.
+    """
     for item in items:
+        sample = item.get_closest_marker("sampled")
+        if sample and not any(part in item.callspec.id for part in sample.args):
+            item.add_marker("release")
         for need in {"site", "browser"}.intersection(getattr(item, "fixturenames", ())):
             item.add_marker(need)
     # The build has run the back-test. Its outputs are compared, and nbval need not run it again.

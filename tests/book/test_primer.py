@@ -21,6 +21,7 @@ def test_the_answer_to_every_guess_is_folded():
 
 
 @pytest.mark.slow
+@pytest.mark.release
 def test_run_all_keeps_an_answer_folded_but_shows_an_error(browser, tmp_path):
     running = runpy.run_path(str(ROOT / "tests" / "explorer" / "lab.py"))["running"]
     code = "from epibook import plots\nplots.fold()\nprint(6 * 7, 'boys')\n1 / 0"

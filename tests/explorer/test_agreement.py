@@ -1,5 +1,7 @@
 """The browser's solver against Python's, and against closed forms."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,9 @@ from epibook import Model, Schedule, explore
 
 from . import examples
 from .agreement import check_page
+
+NOTEBOOKS = sorted(Path(__file__).resolve().parents[2].glob("notebooks/*.ipynb"))
+WITH_EXPLORERS = [path.stem for path in NOTEBOOKS if b"data-explorer>" in path.read_bytes()]
 
 
 def solve(page, values=None):
@@ -72,14 +77,13 @@ def test_a_stiff_chain_matches_its_closed_form(show):
     np.testing.assert_allclose(solve(show(panel))["curves"]["B"], expected, rtol=1e-6)
 
 
-def test_every_explorer_in_the_book(browser, site):
-    paths = [p for p in sorted(site.rglob("*.html")) if "data-explorer>" in p.read_text("utf-8")]
-    assert paths, "The book has no explorer"
+@pytest.mark.sampled("henan", "hubei", "interventions")
+@pytest.mark.parametrize("name", WITH_EXPLORERS)
+def test_every_explorer_in_the_book(browser, site, name):
     with browser.new_context() as context:
         page = context.new_page()
-        for path in paths:
-            page.goto(path.as_uri())
-            assert check_page(page), path.name
+        page.goto((site / "notebooks" / f"{name}.html").as_uri())
+        assert check_page(page)
 
 
 def test_hard_models_in_the_browser(show):

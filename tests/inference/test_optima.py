@@ -39,6 +39,7 @@ def test_intervals_cover_both(twins):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.sampled("0")
 def test_each_holds_half_of_the_posterior(twins, seed):
     priors = {name: stats.loguniform(FREE[name].lower, FREE[name].upper) for name in "bsg"}
     drawn = posterior(twins, priors, seed=seed)

@@ -227,6 +227,7 @@ def test_the_seed_alone_fixes_the_draws():
 
 
 @pytest.mark.slow
+@pytest.mark.release
 def test_the_draws_are_the_same_on_one_core_and_on_many():
     program = f"""
 import runpy

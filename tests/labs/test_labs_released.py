@@ -26,6 +26,7 @@ def row(path):
     ("name", "own_master"),
     [("chongqing", False), ("henan", False), ("hubei", False), ("wuhan", False), ("hubei", True)],
 )
+@pytest.mark.sampled("hubei")
 def test_the_marks_are_as_before(name, own_master, versions, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     if own_master:  # a book that the lecturer copied with that version

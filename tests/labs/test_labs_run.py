@@ -19,6 +19,7 @@ LABS = ["chongqing", "henan", "hubei", "likelihood", "wuhan"]
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", LABS)
+@pytest.mark.sampled("chongqing", "wuhan")
 def test_the_solution_gets_full_marks_and_the_blank_gets_none(name, versions):
     lab = versions(name)
     handed_in = [HandIn("solved", lab.solution), HandIn("blank", lab.student)]

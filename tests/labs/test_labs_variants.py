@@ -38,6 +38,7 @@ def two_digits(value):
 
 @slow
 @every_lab
+@pytest.mark.sampled("hubei", "likelihood")
 def test_the_solution_passes_every_variant(name, classes, earned):
     for student in classes(name):
         assert earned(student.parts, student.names) == (14, [])

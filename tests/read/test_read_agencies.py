@@ -117,6 +117,7 @@ def by_day(heading, rows):
     ],
     ids=["none", "continents", "a union", "a union in a union", "a second name", "another split"],
 )
+@pytest.mark.sampled("12-8", "15-40", "none", "continents")
 def test_people_in_two_regions_count_once(read, days, regions, further):
     rows = simulated(0, days, regions)
     counts = read(by_day("area", [*rows, *further(rows)]), region="all")

@@ -46,6 +46,7 @@ def _numbers(cell):
         parts = data.get("text/markdown") or data.get("text/html") or data.get("text/plain")
         text += " " + "".join(output.get("text") or parts or "")
     text = re.sub(r"(?s)<(style|script>).*?</(style|script)>|<svg.*?</svg>", " ", text)
+    text = re.sub(r'"(textLength|size)":[\d.]+', "", text)  # the room that a map's names take
     text = re.sub(r"\[[\d,.nul-]*\]", lambda array: array[0].replace(",", " "), text)  # JSON
     text = re.sub(r"\\u[\da-f]{4}|\]\([^)]*\)|<[^>]*>|COVID-19", " ", text)
     return set(re.findall(r"\d+(?:\.\d+)?", re.sub(r"(?<=\d),(?=\d{3}(?!\d))", "", unescape(text))))

@@ -153,6 +153,7 @@ def test_a_copy_that_is_out_of_date_builds_and_a_page_needs_only_its_catalogue(
         ROOT / "translations" / "zh", folder, ignore=lambda _, n: set(n) - {"_config.po"}
     )
     catalogue(folder / "book/welcome.po", {"Welcome": "欢迎"})
+    catalogue(folder / "_toc.po", {"Second": "第二"})
     old = {"Old words. See [more](b.md#the-end).": "旧话。见[下文](b.md#the-end)。"}
     catalogue(folder / "book/a.po", {"First": "第一"} | old)
     assert epibook("translate", book).returncode == 0
@@ -223,6 +224,6 @@ def test_a_reader_switches_language_searches_and_moves_a_slider(site, visit):
         expect(page.locator(".epibook-plot").first).to_contain_text(re.compile(r"\d月\d+日"))
         page.get_by_role("link", name="English", exact=True).click()
         page.wait_for_url(lambda url: "/zh/" not in url)
-    for query in ("再生数", "河南预测峰值"):  # the second is three words, with no spaces
+    for query in ("再生数", "累计数最小二乘法"):  # the second is two terms, with no space
         with visit(site, f"zh/search.html?q={query}", served=False) as page:
             assert page.locator("#search-results mark").first.inner_text() in query

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections import Counter
 from functools import cache
+from html import unescape
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -44,8 +45,14 @@ def soup(path):
 
 
 @cache
+def attributes(path, names):
+    """Return the values of these attributes. A parser takes ten times as long over a whole site."""
+    text = re.sub(r"(?s)(<script[^>]*>).*?</script>", r"\1", path.read_text(encoding="utf-8"))
+    return set(map(unescape, re.findall(rf'<[^<>]*?\s(?:{names})="([^"]*)"', text)))
+
+
 def anchors(path):
-    return {tag["id"] for tag in soup(path).select("[id]")}
+    return attributes(path, "id")
 
 
 def pages(folder):
@@ -59,8 +66,7 @@ def claims(folder):
 def test_no_internal_link_is_broken(built):
     broken = []
     for page in pages(built):
-        for tag in soup(page).select("[href], [src]"):
-            address = urlsplit(tag.get("href", tag.get("src")))
+        for address in map(urlsplit, attributes(page, "href|src")):
             if address.scheme or address.netloc:
                 continue
             target = (page.parent / unquote(address.path)).resolve() if address.path else page
@@ -76,6 +82,7 @@ def test_every_picture_is_described(built):
     bare = [
         f"{page.name}: {image['src'][:80]}"
         for page in pages(built)
+        if "<img" in page.read_text(encoding="utf-8")
         for image in soup(page).select("article img")
         if not image.get("alt", "").strip() or re.search(r"\.(png|jpe?g|svg)$", image["alt"])
     ]

@@ -66,6 +66,7 @@ def lab(browser, site, tmp_path_factory):
 
 
 @pytest.mark.parametrize("path", ["notebooks/primer.ipynb", "primer.ipynb"])
+@pytest.mark.sampled("notebooks/")
 def test_a_student_looks_up_a_term_and_answers_a_question(lab, path):
     page = lab(path)
     link = page.locator(".jp-RenderedMarkdown a[href*='#Term']").first

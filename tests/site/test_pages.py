@@ -21,8 +21,8 @@ PAGES = [
     ),
 ]
 each_page = pytest.mark.parametrize(("built", "name"), PAGES, indirect=["built"])
-# One page of each kind gets the slow checks in the dark and on a phone too.
-SAMPLED = ("toy", "welcome", "scoreboard", "henan", "chongqing-lab", "start", "marking")
+# One page of each kind gets the slow checks before every merge, and all get them before a release.
+SAMPLED = ("toy", "welcome", "scoreboard", "henan", "chongqing-lab", "start", "zh/notebooks")
 
 UNFOLD = """() => {
     for (const box of document.querySelectorAll("article details")) box.open = true;
@@ -85,16 +85,16 @@ def unfold(page):
 
 
 @each_page
+@pytest.mark.sampled(*SAMPLED)
 def test_served_on_a_desktop(built, name, visit):
     with visit(built, f"{name}.html") as page:
         unfold(page)
         check_maths_and_sliders(page)
         page.evaluate(THIN_OUT)
         assert serious_faults(page) == []
-        if name.endswith(SAMPLED):
-            page.emulate_media(color_scheme="dark")
-            page.wait_for_selector("html[data-theme=dark]")
-            assert serious_faults(page, runOnly=["color-contrast", "link-in-text-block"]) == []
+        page.emulate_media(color_scheme="dark")
+        page.wait_for_selector("html[data-theme=dark]")
+        assert serious_faults(page, runOnly=["color-contrast", "link-in-text-block"]) == []
 
 
 @each_page
@@ -103,8 +103,8 @@ def test_from_a_file_on_a_phone(built, name, visit):
         unfold(page)
         assert page.evaluate("document.documentElement.scrollWidth - innerWidth") <= 0
         assert page.locator("article").evaluate("a => a.scrollWidth - a.clientWidth") <= 1
-        if name.endswith(SAMPLED):
-            check_maths_and_sliders(page)
+        assert page.evaluate(BAD_MATHS) == []
+        if any(part in name for part in SAMPLED):
             assert serious_faults(page, runOnly=["scrollable-region-focusable"]) == []
 
 

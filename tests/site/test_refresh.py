@@ -69,7 +69,7 @@ def test_two_refreshes_give_the_same_bytes_in_this_python(tmp_path, epibook, wri
     [
         ("import os\nprint(os.getcwd())", "a path on this machine"),
         ("object()", "a memory address"),
-        ("print(('x' * 99 + '\\n') * 10_000)", "the limit is 1000 kB"),
+        ("print(('x' * 99 + '\\n') * 13_000)", "the limit is 1200 kB"),
         ("import warnings\nwarnings.warn('Careful')", "gave a warning"),
     ],
 )

@@ -15,6 +15,7 @@ def test_each_paper_has_a_card_with_a_plot_and_a_sentence(site, visit):
         page.wait_for_url("**/notebooks/henan.html")
 
 
+@pytest.mark.release
 def test_every_row_links_to_its_working_even_in_a_fold(site, visit):
     claims = json.loads((site / "claims.json").read_text("utf-8"))
     with visit(site, "book/scoreboard.html") as page:

@@ -153,6 +153,7 @@ def check_printing(visit, site, name):
 
 
 @each_deck
+@pytest.mark.sampled("chance", "henan", "wuhan")
 def test_each_deck_of_the_book_prints_from_disk_with_a_page_for_each_slide(site, visit, deck):
     check_printing(visit, site, deck.stem)
 

@@ -160,10 +160,10 @@ def write_date(date: Any, parts: str) -> str:
 
 
 def large(value: float, english: str) -> str:
-    """Write a number of a million or more. Chinese counts in ten thousands."""
+    """Write a tick's number as in `english`, except that Chinese counts in ten thousands."""
     from babel.numbers import format_compact_decimal
 
-    if _current == "en":
+    if _current == "en" or abs(value) < 1e4:
         return english
     return format_compact_decimal(value, locale=LOCALES[_current], fraction_digits=2)
 

@@ -165,6 +165,8 @@ def comparison(row: Row) -> str:
         text = tr("The paper gives {printed}")
     elif row["verdict"] == "reproduced-with-changes" and not row["agrees"]:
         text = tr("The paper gives {printed}, but its stated method gives {ours}")
+        if row["computed"] is None:
+            text = tr("The paper gives {printed}, but its stated method gives no value")
     elif row["computed"] is None:
         text = tr("The paper gives {printed}, and we get no value")
     else:

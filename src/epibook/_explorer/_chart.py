@@ -70,7 +70,7 @@ def _tick_label(value: float) -> str:
     for size, suffix in ((1e6, "m"), (1e9, "bn")):
         if size <= abs(value) < 1000 * size:
             return large(value, number(value / size) + suffix)
-    return number(value)
+    return large(value, number(value))
 
 
 def _value_axis(values: np.ndarray, log: bool) -> tuple[list[float], Callable[[float], float]]:
@@ -147,7 +147,7 @@ def draw(
         parts.append(f'<path class="epibook-grid" d="M{px(x)},{bottom}v5"/>')
         parts.append(text(px(x), bottom + 19, "middle", label))
     if not start:
-        parts.append(text((left + right) / 2, HEIGHT - 5, "middle", "Time"))
+        parts.append(text((left + right) / 2, HEIGHT - 5, "middle", tr("Time")))
     parts += [
         f'<path class="epibook-{layer.kind}" data-{layer.kind}="{escape(layer.name)}"'
         f'{_hue(layer.colour)} d="{trace(layer)}"/>'

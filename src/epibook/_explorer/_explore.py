@@ -13,7 +13,7 @@ import sympy
 from epibook._base._design import CYCLE, colour
 from epibook._base._display import symbol, symbol_text
 from epibook._base._errors import EpibookError
-from epibook._base._language import current, tr
+from epibook._base._language import current, listing, tr
 from epibook._base._times import Times, as_days, as_index, day_numbers, is_date
 from epibook._explorer._javascript import declaration, javascript
 from epibook._explorer._panel import Panel, Spec, stable
@@ -128,7 +128,7 @@ def explore(
         tr("Misfit to {name} (RMSE)", name=name) if len(data) > 1 else tr("Misfit (RMSE)")
         for name in data
     ]
-    named = tr(", ").join(labels.get(n, n) if current() != "en" else n for n in shown)
+    named = ", ".join(shown) if current() == "en" else listing(labels.get(n, n) for n in shown)
     spec = {
         "title": str(title),
         "description": tr(

@@ -122,7 +122,7 @@ class Edition:
                 title = [*_jupyterlab.headings(text), path.stem][0].replace("$", "")
                 entry.clear()
                 entry["url"] = f"{ENGLISH}{Path(source).with_suffix('.html').as_posix()}"
-                entry["title"] = tr("{text} (in English)", text=title)
+                entry["title"] = tr("{text} (in English)", text=words(title))
         return toc
 
     def _settings(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Ready the notebooks' outputs for the site."""
 
 import hashlib
+import re
 import shutil
 from base64 import b64decode
 from dataclasses import dataclass, field
@@ -80,6 +81,8 @@ class NotebookResults:
             _write(download, self.downloads / run.name)
         for_site(notebook)
         rewrite_markdown(notebook, lambda text: to_english(text, page, pages))
+        for cell in run.code:  # these comments are for the translator's tools alone
+            cell.source = re.sub(r"(?m)^ *# (translate|not translated)\n", "", cell.source)
         add_reading_time(notebook)
         for _, _, output in outputs(notebook):
             if "data" in output:

@@ -88,6 +88,7 @@ def _finish(app: Sphinx, error: Exception | None) -> None:
         text = text.replace(
             f'reference external" href="{ENGLISH}', f'reference" hreflang="en" href="{up}'
         )
+        text = text.replace(" <em>et al.</em> ", tr("et al."))
         text = theirs.sub(lambda found: tr(found[0]), text)
         path.write_text(text.replace(ENGLISH, up), encoding="utf-8")
         letters.update(text, json.loads('"' + "".join(re.findall(r"\\u[\da-f]{4}", text)) + '"'))

@@ -61,7 +61,7 @@
   function tickLabel(value) {
     const size = Math.abs(value);
     const compact = { notation: "compact" }; // Chinese counts in ten thousands
-    if (size >= 1e6 && window.epibookWords) return value.toLocaleString(tr("en-GB"), compact);
+    if (size >= 1e4 && window.epibookWords) return value.toLocaleString(tr("en-GB"), compact);
     if (size >= 1e6 && size < 1e9) return number(value / 1e6) + "m";
     if (size >= 1e9 && size < 1e12) return number(value / 1e9) + "bn";
     return number(value);
@@ -118,7 +118,7 @@
     for (const [x, label] of timeTicks(span, start, Math.max((right - left) / 56, 2))) {
       picture.append(grid(`M${px(x)},${bottom}v5`), text(px(x), bottom + 19, "middle", label));
     }
-    if (!start) picture.append(text((left + right) / 2, height - 5, "middle", "Time"));
+    if (!start) picture.append(text((left + right) / 2, height - 5, "middle", tr("Time")));
 
     function trace({ kind, x, y, top: upper }) {
       const point = (values) => (at, i) => `${px(at)},${py(values[i])}`;

@@ -195,6 +195,8 @@ def _label_axes(canvas: Figure, panels: list[Axes], xlabel: str, ylabel: str) ->
             panel.set_xlabel(xlabel)
     if ylabel and len(panels) == 1:
         panels[0].set_ylabel(ylabel)
+        if len(ylabel) == 1 and is_wide(ylabel):  # on its side, a lone character looks like a sign
+            panels[0].yaxis.label.set(rotation=0, ha="right")
     elif ylabel:
         canvas.supylabel(ylabel, size=11, color=FAINT)
 
@@ -304,4 +306,4 @@ def _month(value: float, _: Any) -> str:
 
 
 def _number(value: float, _: Any) -> str:
-    return large(value, f"{value / 1e6:,g} m") if abs(value) >= 1e6 else f"{value:,g}"
+    return large(value, f"{value / 1e6:,g} m" if abs(value) >= 1e6 else f"{value:,g}")

@@ -83,6 +83,7 @@ def table(name):
 
 
 @pytest.mark.slow
+@pytest.mark.release
 def test_a_key_gives_the_same_variants_and_the_same_marks(book):
     key = ["--key", "stored/key.json"]
     assert main(["labs", "assign", "henan", "stored/roster.csv", "--out", "again", *key]) == 0
