@@ -8,7 +8,6 @@ The product of the mean weights is an unbiased estimate of the likelihood.
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -249,8 +248,13 @@ class HiddenModel:
         x[: y0.shape[1]] = y0.T.round().clip(min=0)
         impossible = (y0 < 0).any(axis=1)  # a starting value that a search has pushed below zero
         spread = np.array([walk.sd for walk in self.walks.values()])[:, np.newaxis]
-        with ThreadPoolExecutor(cores(jobs)) as pool:
-            each: Any = pool.map if len(blocks) > 1 and cores(jobs) > 1 else map
+        workers = min(cores(jobs), len(blocks))
+
+        def move(worker: int, x: Array, p: Array, steps: Array) -> None:
+            for i in range(worker, len(blocks), workers):
+                self.process.advance(x, p, steps, blocks[i], streams[i])
+
+        with ThreadPoolExecutor(workers) as pool:
             for row, t in enumerate(self.stops):
                 before = self.stops[max(row - 1, 0)]
                 if row:
@@ -260,7 +264,10 @@ class HiddenModel:
                     if self.walks or perturb:
                         p = self.inputs.arrays(self.changes(x, z))[0]
                     steps = self.process.steps(before, t, p)
-                    list(each(partial(self.process.advance, x, p, steps), blocks, streams))
+                    others = [pool.submit(move, i, x, p, steps) for i in range(1, workers)]
+                    move(0, x, p, steps)  # waking a thread takes long, so this one works too
+                    for other in others:
+                        other.result()
                 log_w = self._weigh(x, z, before, t)
                 if row == 0 and impossible.any():
                     log_w = np.where(impossible, -np.inf, log_w)
