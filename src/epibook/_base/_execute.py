@@ -4,7 +4,9 @@ import asyncio
 import math
 import os
 import re
+import secrets
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -31,11 +33,22 @@ _LANGUAGE = {"name": "python", "pygments_lexer": "ipython3"}
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 
 
-class _OwnKernel(AsyncKernelManager):
-    """Sees no installed kernels, so that "python3" can only mean this interpreter."""
+def kernel_options() -> dict[str, Any]:
+    """Return a kernel manager's options, so that "python3" can only mean this interpreter.
 
+    Kernels that start together can choose the same free port, and one then dies. So they use Unix
+    sockets where the system has them, and where the path is short enough for one.
+    """
+    options: dict[str, Any] = {"kernel_spec_manager": KernelSpecManager(kernel_dirs=[])}
+    path = Path(tempfile.gettempdir(), f"epibook-{secrets.token_hex(8)}")
+    if os.name == "posix" and len(os.fsencode(path)) < 95:
+        options |= {"transport": "ipc", "ip": str(path)}
+    return options
+
+
+class _OwnKernel(AsyncKernelManager):
     def __init__(self, **options: object) -> None:
-        super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+        super().__init__(**options, **kernel_options())
 
 
 class _Client(NotebookClient):

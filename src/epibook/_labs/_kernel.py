@@ -11,10 +11,9 @@ from queue import Empty
 from typing import Any
 
 from IPython.core.inputtransformer2 import TransformerManager
-from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import KernelManager
 
-from epibook._base._execute import use_selector_loop
+from epibook._base._execute import kernel_options, use_selector_loop
 
 # Several notebooks run at once, so each keeps to one thread.
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -66,7 +65,7 @@ def kernel(folder: Path) -> Iterator[Kernel]:
     """Start this Python in a folder; afterwards, end it and its process group."""
     use_selector_loop()
     # With no kernel folders to look in, "python3" can only mean this interpreter.
-    manager = KernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+    manager = KernelManager(**kernel_options())
     manager.start_kernel(
         cwd=str(folder),
         env=os.environ | _ONE_THREAD | _NO_INSTALLING | _PLOTS,
