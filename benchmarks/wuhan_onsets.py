@@ -33,8 +33,9 @@ def stays_below(r: pd.Series, level: float) -> str:
 def main() -> None:
     """Print a Markdown table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("path", type=Path, metavar="FILE")
-    path = parser.parse_args().path
+    parser.add_argument("path", type=Path, nargs="?", metavar="FILE")
+    if (path := parser.parse_args().path) is None:
+        return parser.print_help()
     if not path.is_file():
         parser.error(f"{path} is not a file")
     try:

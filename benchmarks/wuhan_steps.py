@@ -62,9 +62,11 @@ def estimates(counts: pd.Series, step: float | None) -> list[float]:
 def main() -> None:
     """Print a Markdown table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("path", type=Path, metavar="FILE")
+    parser.add_argument("path", type=Path, nargs="?", metavar="FILE")
+    if (path := parser.parse_args().path) is None:
+        return parser.print_help()
     try:
-        onsets = pd.read_csv(parser.parse_args().path, index_col="OnsetDate", parse_dates=True)
+        onsets = pd.read_csv(path, index_col="OnsetDate", parse_dates=True)
         counts = onsets["CaseNum"]["2020-01-01":"2020-02-29"].set_axis(range(1, 61))
     except (OSError, KeyError, ValueError):
         parser.error("FILE is not a CSV file with the columns OnsetDate and CaseNum")

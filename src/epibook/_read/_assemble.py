@@ -22,6 +22,7 @@ from epibook._read._advice import (
     remark,
     some,
 )
+from epibook._read._cells import write_number
 from epibook._read._duplicates import (
     by_group,
     check_duplicates,
@@ -31,7 +32,6 @@ from epibook._read._duplicates import (
 from epibook._read._header import Table
 from epibook._read._headings import mentions
 from epibook._read._kinds import accumulate, decide_kinds
-from epibook._read._numbers import write_number
 from epibook._read._options import FURTHER, TOTALS, Options
 from epibook._read._regions import Areas, Records
 from epibook._read._repairs import REMEDIES, REPAIRS, check, findings, repair

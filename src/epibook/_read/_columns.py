@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from epibook._read._advice import ReadError, advise, doubt, extend, quote, remark, some
+from epibook._read._cells import is_date, is_number, split_date
 from epibook._read._header import Table
 from epibook._read._headings import (
     area_rank,
@@ -20,9 +21,7 @@ from epibook._read._headings import (
     names_person,
     words,
 )
-from epibook._read._numbers import is_number
 from epibook._read._options import FURTHER, TOTALS, Options
-from epibook._read._spellings import is_date, split_date
 from epibook._read._text import tidy
 
 _PLAIN = ("date", "data", "datum", "fecha", "日期")
@@ -74,11 +73,9 @@ def date_column(table: Table, options: Options) -> int:
         for h, cells in zip(headings, samples, strict=True)
         if h and mostly(cells, partial(is_date, serials=True))
     ]
-    raise (
-        ReadError(f"{problem}, or name it with", "date", serials)
-        if serials
-        else ReadError(f"{problem}.")
-    )
+    if serials:
+        raise ReadError(f"{problem}, or name it with", "date", serials)
+    raise ReadError(f"{problem}.")
 
 
 def _check_one_table(table: Table, column: int, dated: list[int]) -> None:

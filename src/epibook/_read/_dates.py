@@ -13,12 +13,12 @@ import pandas as pd
 
 from epibook._base._errors import several
 from epibook._read._advice import ReadError, advise, doubt, quote, remark, some
+from epibook._read._cells import Spelling, is_date, month_number, split_date, to_date
 from epibook._read._columns import mostly
 from epibook._read._header import Table
 from epibook._read._headings import meaning, mentions, names_birth, words
 from epibook._read._options import CHOICES, Options
 from epibook._read._repairs import usual_step
-from epibook._read._spellings import Spelling, is_date, month_number, split_date, to_date
 from epibook._read._text import fold
 
 _LATEST_YEAR = 2200
@@ -306,15 +306,11 @@ def _periods(table: Table, columns: list[int]) -> tuple[np.ndarray, list[int], b
             table.samples[column], lambda cell: bool(_PERIOD.fullmatch(fold(cell)))
         ):
             codes, distinct = pd.factorize(table.body[:, column])
-            texts = []
-            for cell in distinct:
-                match = _PERIOD.fullmatch(fold(cell))
-                year, number = (
-                    sorted(filter(None, match.groups()), key=len)[::-1] if match else "  "
-                )
-                texts.append(
-                    cell if not match else f"{year}-W{number}" if weekly else f"{year}-M{number}"
-                )
+            texts = list(distinct)
+            for i, cell in enumerate(distinct):
+                if match := _PERIOD.fullmatch(fold(cell)):
+                    number, year = sorted(filter(None, match.groups()), key=len)
+                    texts[i] = f"{year}-W{number}" if weekly else f"{year}-M{number}"
             return np.array(texts, object)[codes], [column], weekly
     return None
 

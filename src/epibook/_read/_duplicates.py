@@ -8,13 +8,12 @@ import pandas as pd
 
 from epibook._base._errors import several
 from epibook._read._advice import ReadError, advise, extend, quote, remark, some
+from epibook._read._cells import is_number, time_of_day, write_number
 from epibook._read._columns import mostly
 from epibook._read._header import Table
 from epibook._read._headings import meaning, names_date, names_total
-from epibook._read._numbers import is_number, write_number
 from epibook._read._options import Options
 from epibook._read._regions import Records
-from epibook._read._spellings import time_of_day
 from epibook._read._subsets import about_the_rest, repeats_among
 
 KEY = ["region", "date"]

@@ -10,11 +10,10 @@ import pandas as pd
 from epibook._base._errors import several
 from epibook._read import _options
 from epibook._read._advice import ReadError, quote, remark
+from epibook._read._cells import is_date, is_number, split_date, to_date
 from epibook._read._grid import Grid, text_grid
 from epibook._read._headings import area_rank, meaning, names_date
-from epibook._read._numbers import is_number
 from epibook._read._options import TOTALS
-from epibook._read._spellings import is_date, split_date, to_date
 from epibook._read._text import fold, is_missing, tidy
 
 SEARCHED_ROWS = 100

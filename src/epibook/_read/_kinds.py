@@ -9,9 +9,9 @@ import pandas as pd
 
 from epibook._base._errors import several
 from epibook._read._advice import ReadError, doubt, quote, remark, some
+from epibook._read._cells import write_number
 from epibook._read._columns import Column
 from epibook._read._headings import meaning, words
-from epibook._read._numbers import write_number
 from epibook._read._options import FURTHER, KINDS, TOTALS, Options
 
 _CONVINCING_RISES = 7  # Daily counts seldom rise so many times without once falling.

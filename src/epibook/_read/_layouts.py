@@ -10,6 +10,7 @@ import pandas as pd
 from epibook._base._errors import several
 from epibook._read import _columns, _options
 from epibook._read._advice import ReadError, advise, collecting, doubt, extend, quote, remark, some
+from epibook._read._cells import is_date, is_number, parse_numbers
 from epibook._read._columns import Column, choose_counts, count_columns, mostly
 from epibook._read._dates import parse_dates
 from epibook._read._header import Table
@@ -25,11 +26,9 @@ from epibook._read._headings import (
     names_total,
     words,
 )
-from epibook._read._numbers import is_number, parse_numbers
 from epibook._read._options import KINDS, TOTALS, Options
 from epibook._read._regions import Areas, Records, with_regions
 from epibook._read._rows import dated_rows, fill_merged, undated_totals
-from epibook._read._spellings import is_date
 from epibook._read._text import tidy
 
 

@@ -10,12 +10,11 @@ import pandas as pd
 
 from epibook._base._errors import several
 from epibook._read._advice import ReadError, doubt, quote, remark, some
+from epibook._read._cells import NO_VALUE, is_date, is_number
 from epibook._read._dates import parse_dates
 from epibook._read._header import Table
 from epibook._read._headings import area_rank, names_total
-from epibook._read._numbers import NO_VALUE, is_number
 from epibook._read._options import Options
-from epibook._read._spellings import is_date
 from epibook._read._text import fold, is_missing
 
 
@@ -111,10 +110,7 @@ def _digits(cell: str) -> int:
 def _compare_with_total(table: Table, rows: np.ndarray, total: int, counts: list[int]) -> None:
     """Doubt a column if the file's row of totals is neither its sum nor one of its values."""
     for column in counts:
-        values, stated = (
-            list(map(_digits, table.body[rows, column])),
-            _digits(table.body[total, column]),
-        )
+        *values, stated = map(_digits, table.body[[*rows, total], column])
         if stated and stated not in (sum(values), *values):
             note = (
                 f"The file's own total is {stated:,} ({table.place(total, column)}), but the rows"
@@ -204,9 +200,8 @@ def chosen_rows(table: Table, conditions: Sequence[str]) -> Table:
             raise ReadError(
                 problem, "where", (f"{heading}{'!' * (not equal)}={v}" for v in distinct)
             )
-        keep[table.header + 1 :] &= np.array([(fold(v) in values) == equal for v in distinct])[
-            codes
-        ]
+        meets = np.array([(fold(value) in values) == equal for value in distinct])
+        keep[table.header + 1 :] &= meets[codes]
     if keep.all():
         return table
     if not keep[table.header + 1 :].any():

@@ -13,9 +13,9 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from epibook._read import _options
 from epibook._read._advice import ReadError, quote, remark, some
+from epibook._read._cells import NO_VALUE, write_number
 from epibook._read._grid import Grid, Rows, make_grid
 from epibook._read._header import SEARCHED_ROWS, holds_table
-from epibook._read._numbers import NO_VALUE, write_number
 
 _FILLED = re.compile(rb'<(?:\w+:)?c\b[^>]*? r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _CELL = re.compile(rb"<(?:\w+:)?c\b([^>]*)(?<!/)>(.*?)</(?:\w+:)?c>", re.DOTALL)

@@ -18,6 +18,7 @@ import yaml
 from babel.messages import Catalog
 from babel.messages.pofile import write_po
 from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell
 
 from epibook._base._errors import EpibookError
 from epibook._base._execute import read_notebook
@@ -143,6 +144,7 @@ class Edition:
         self._copy_the_rest(folder)
         for name, content in (("_toc.yml", self.toc), ("_config.yml", self.config)):
             (folder / name).write_text(json.dumps(content, ensure_ascii=False), encoding="utf-8")
+        notice = folder / "translations" / self.language / "notice.txt"
         glossary = self.pages.get("book/glossary.md", "")
         english = _jupyterlab.glossary(self.book)
         terms = dict(zip(english, _jupyterlab.terms_in(str(glossary)), strict=False))
@@ -150,6 +152,10 @@ class Edition:
             if isinstance(page, str):
                 (folder / source).write_text(self._relinked(page, source, terms), encoding="utf-8")
             else:
+                if notice.is_file():  # for a download; the site adds it to every page
+                    words = notice.read_text(encoding="utf-8-sig").strip()
+                    cell = new_markdown_cell(words, metadata={"tags": ["remove-cell"]}, id="notice")
+                    page.cells.insert(1, cell)
                 for cell in page.cells:
                     cell.source = self._relinked(cell.source, source, terms)
                 nbformat.write(page, folder / source)
