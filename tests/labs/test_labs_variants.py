@@ -49,6 +49,7 @@ def test_the_solution_passes_every_variant(name, classes, earned):
 
 @slow
 @every_lab
+@pytest.mark.sampled("hubei", "wuhan")
 def test_copied_constants_earn_at_most_three(name, versions, solved, classes, earned):
     practice = parts(versions(name), solved(name)[0], generator("the site"))
     for student in classes(name):

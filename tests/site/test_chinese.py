@@ -217,9 +217,9 @@ def test_no_english_is_left_and_the_sites_font_has_every_character(site, page):
 
 
 def test_a_reader_switches_language_searches_and_moves_a_slider(site, visit):
-    with visit(site, "notebooks/henan.html", phone=True) as page:
+    with visit(site, "notebooks/hidden.html", phone=True) as page:
         page.get_by_role("link", name="中文").click()
-        page.wait_for_url("**/zh/notebooks/henan.html")
+        page.wait_for_url("**/zh/notebooks/hidden.html")
         expect(page.get_by_role("button", name="重置").first).to_be_attached()
         expect(page.locator(".epibook-plot").first).to_contain_text(re.compile(r"\d月\d+日"))
         page.get_by_role("link", name="English", exact=True).click()
