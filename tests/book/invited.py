@@ -38,7 +38,7 @@ def invites(cell):
 def appendix_start(cells):
     """Return the number of the cell that opens the appendix, or the number of cells."""
     for number, cell in enumerate(cells):
-        if cell.cell_type == "markdown" and re.search(r"^## Appendix", cell.source, re.MULTILINE):
+        if "appendix" in cell.metadata.get("tags", ()):
             return number
     return len(cells)
 

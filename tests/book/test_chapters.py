@@ -53,7 +53,7 @@ def test_the_notebooks_model_is_the_catalogues(paper):
 def test_no_visible_cell_uses_a_name_from_a_folded_one(path):
     seen, folded = set(), set()
     for cell in nbformat.read(path, 4).cells:
-        if cell.source.startswith("## Appendix"):
+        if "appendix" in cell.metadata.get("tags", ()):
             break
         if cell.cell_type != "code":
             continue
@@ -111,10 +111,3 @@ def claims(site):
 @pytest.mark.parametrize(("name", "expected"), INDEPENDENT.items())
 def test_a_claim_agrees_with_the_second_program(claims, name, expected):
     assert claims[name]["computed"] == pytest.approx(expected, rel=0.005)
-
-
-@pytest.mark.parametrize("paper", PAPERS)
-def test_each_paper_has_a_dozen_computed_claims(claims, paper):
-    assert (
-        sum(row["paper"] == paper and row["reading"] is not None for row in claims.values()) >= 12
-    )

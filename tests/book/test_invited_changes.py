@@ -114,7 +114,8 @@ def test_a_run_finds_errors_and_altered_claims(tmp_path):
         "spoil(sizes)\nplots.say(f'It is {8 / x}.')",
         "claims.check('size', sizes[0], reading='As printed')",
     ]
-    cells = [*map(new_code_cell, sources), new_markdown_cell("## Appendix"), new_code_cell("1 / 0")]
+    appendix = new_markdown_cell("## More", metadata={"tags": ["appendix"]})
+    cells = [*map(new_code_cell, sources), appendix, new_code_cell("1 / 0")]
     cells.insert(2, play("x = 2", *changes))
     nbformat.write(new_notebook(cells=cells), tmp_path / "toy.ipynb")
     done = run(tmp_path / "toy.ipynb")

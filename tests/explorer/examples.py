@@ -70,12 +70,8 @@ def stiff():
 
 
 def districts(**options):
-    def square(x, y):
-        ring = [(x, y), (x + 1, y), (x + 1, y + 1), (x, y + 1), (x, y)]
-        return {"type": "Polygon", "coordinates": [ring]}
-
     defaults = {
-        "shapes": {"West": square(105, 59), "East": square(106, 59), "North": square(105, 60)},
+        "tiles": pd.DataFrame({"east": [0, 1, 0], "north": [0, 0, 1]}, ["West", "East", "North"]),
         "values": pd.DataFrame({"West": [0, 4, 118], "East": [np.nan, 1, 7]}, index=DATES[:3]),
         "label": "Cases",
     }

@@ -21,14 +21,13 @@ def test_map_follows_the_date_and_matches_its_legend(show):
         expect(page.locator("[data-district=West]")).to_have_css("fill", colour)
 
 
-def test_map_has_north_up_and_true_proportions(show):
+def test_map_has_north_up(show):
     page = show(examples.districts())
     west, east, north = (
         page.locator(f"[data-district={name}]").bounding_box() for name in ("West", "East", "North")
     )
     assert west["x"] < east["x"]
     assert north["y"] < west["y"]
-    assert west["width"] / west["height"] == pytest.approx(0.5, abs=0.02)  # cos 60°
 
 
 def test_map_names_districts_by_pointer_keyboard_and_menu(show):
@@ -52,7 +51,7 @@ def in_jupyterlab(page, panel):
 
 
 def test_both_faces_write_the_days_values_on_the_map(show):
-    panel = examples.districts(annotate=True, landmarks={"<Sea>": (106.5, 60.5)})
+    panel = examples.districts(annotate=True, landmarks={"<Sea>": (1, 1)})
     _, _, slider, menus = panel._widget.children
     for frame, east, west, ink in ((0, "–", "0", 0), (2, "7", "118", 255)):
         page = show(panel)
@@ -81,13 +80,8 @@ def test_a_map_has_no_text_unless_it_is_asked_for(show):
 
 def test_chongqings_tiles_can_be_read_on_a_small_phone(show):
     tiles = load("chongqing_tiles").set_index("district")
-    ring = [(0, 0), (1, 0), (1, 1), (0, 1)]
-    shapes = {
-        name: {"type": "Polygon", "coordinates": [[(1.5 * (e + x), n + y) for x, y in ring]]}
-        for name, (e, n) in tiles.iterrows()
-    }
     cases = load("chongqing_districts").pivot(columns="district", values="confirmed")
-    panel = map_slider(shapes, cases, annotate=True)
+    panel = map_slider(tiles, cases, annotate=True)
     page = show(panel, viewport={"width": 320, "height": 640})
     measure = """tags => tags.flatMap((tag, i) => [...tag.children].map((text) => {
         const tile = document.querySelectorAll("[data-district]")[i].getBBox();
@@ -170,14 +164,14 @@ def test_a_replay_of_every_province_is_small():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"shapes": {}}, "no shape: West, East"),
-        ({"shapes": {"West": 3, "East": 4}}, "must be a Shapely or GeoJSON polygon"),
+        ({"tiles": pd.DataFrame({"east": [0], "north": [0]})}, "no tile: West, East"),
+        ({"tiles": {"West": 3, "East": 4}}, "must be a DataFrame"),
+        ({"tiles": pd.DataFrame({"east": 0, "north": 0}, ["West", "East"])}, "shares a name"),
         ({"values": pd.DataFrame({"West": [1]})}, "must be dates"),
         ({"values": pd.DataFrame({"West": ["x"]}, index=examples.DATES[:1])}, "only numbers"),
         ({"values": pd.DataFrame({"West": [1, 2]}, index=examples.DATES[[0, 0]])}, "twice"),
         ({"breaks": [3, 1]}, "rising"),
         ({"landmarks": {"Sea": "east"}}, "landmark 'Sea' must be at"),
-        ({"landmarks": {"Sea": (60, 106)}}, "landmark 'Sea' must be at"),
     ],
 )
 def test_bad_maps_are_explained(options, message):

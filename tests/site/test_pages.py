@@ -144,7 +144,6 @@ def test_outputs_and_folds(sample, visit):
         assert page.get_by_text("These controls need Python").is_visible()
         for folded, switch in [
             ("linear_gradient", ".cell details summary"),
-            ("folded away", ".solution button"),
         ]:
             assert not page.get_by_text(folded).is_visible()
             page.locator(f"article {switch}").click()

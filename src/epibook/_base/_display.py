@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epibook._base._language import message, tr, write_date
+from epibook._base._language import label, message, tr, write_date
 
 _GREEK = {
     unicodedata.name(chr(code)).split()[-1].lower().replace("lamda", "lambda"): chr(code)
@@ -82,12 +82,13 @@ def readable(table: pd.DataFrame, significant: int = 3) -> pd.DataFrame:
             return (
                 f"{value:,}" if isinstance(value, Integral) else digits(float(value), significant)
             )
-        return "–" if value is None or value is pd.NaT or value is pd.NA else str(value)
+        return "–" if value is None or value is pd.NaT or value is pd.NA else str(label(value))
 
     cells = table.astype(object).map(write)
     for axis in (0, 1):
         if isinstance(cells.axes[axis], pd.DatetimeIndex):
             cells = cells.set_axis(cells.axes[axis].map(write), axis=axis)
+    cells = cells.rename(index=label, columns=label)
     return cells.rename(columns=lambda name: tr(name) if name in _COLUMNS else name)
 
 

@@ -8,7 +8,7 @@ toolkit's own words are in ``_base/LANGUAGE.po``. Those of a book's file ``PATH.
 import json
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from epibook._base._errors import EpibookError, choices
 LANGUAGES = {"en": "English", "zh": "中文"}
 LOCALES = {"en": "en", "zh": "zh_CN"}
 _current = "en"
+_labels: dict[str, str] = {}
 
 _MATHS = re.compile(r"(?s)\$\$.*?\$\$|\$[^$]+\$")
 _ROLE = re.compile(r"\{\w+\}`(?:[^`<]*<)?([^`>]*)>?`")
@@ -30,15 +31,24 @@ _KEPT = {
 _NUMBER = re.compile(r"(?<![A-Za-z\d.])(?<![A-Z]-)\d+(?:\.\d+)?(?![\d.]*(?: [mb]illion|\d))")
 
 
-def set_language(language: str) -> None:
+def set_language(language: str, *, labels: Mapping[str, str] | None = None) -> None:
     """Write verdicts, dates, legends and controls in ``"en"`` (English) or ``"zh"`` (Chinese).
 
-    The notebooks of the Chinese edition call this first. It does not translate your own text.
+    The notebooks of the Chinese edition call this first. It does not translate your own text,
+    except for the `labels` that you give: see `label`.
     """
-    global _current
+    global _current, _labels
     if language not in LANGUAGES:
         raise EpibookError(f"There is no language {language!r}. {choices(language, LANGUAGES)}")
-    _current = language
+    _current, _labels = language, dict(labels or {})
+
+
+def label(name: Any) -> Any:
+    """Return a name, such as that of a place or a column, as the page's edition shows it.
+
+    Tables, figures, sliders and maps do this by themselves. Call it for a name in a sentence.
+    """
+    return _labels.get(name, name) if isinstance(name, str) else name
 
 
 def current() -> str:
@@ -94,6 +104,11 @@ class Catalogue:
             self.asked[text] = fault(text, entry.string) if usable else "new or changed"
         self.misses += bool(self.asked[text])
         return text if self.asked[text] else str(entry.string)
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The entries with the context "label", which are looked up when a page shows them."""
+        return {str(e.id): str(e.string) for e in self.entries if e.context == "label" and e.string}
 
     def marked(self, text: str) -> str:
         """Translate a text, or else say that it is English."""

@@ -118,6 +118,16 @@ class Claims:
         self._rows[claim.id] = row
         display({"text/html": line_html(row), "text/plain": line_text(row)}, raw=True)
 
+    def reproduced(self, *names: str) -> bool:
+        """Say whether all these claims are reproduced, so that a sentence can follow its verdicts.
+
+        Each must have been checked. "Reproduced with changes" does not count.
+        """
+        verdicts = [self._rows[self._find(name).id]["verdict"] for name in names]
+        if not verdicts or None in verdicts:
+            raise EpibookError("Name one or more claims, and call claims.check for each first.")
+        return set(verdicts) == {"reproduced"}
+
     def summary(self) -> None:
         """Show the paper's headline results, why any fail, and what happened.
 

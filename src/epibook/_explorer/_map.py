@@ -1,11 +1,11 @@
-"""A map of districts, coloured by a value, with a slider for the date."""
+"""A tile map of districts, coloured by a value, with a slider for the date."""
 
 import math
-import re
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from html import escape
 from itertools import pairwise
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,12 @@ import pandas as pd
 
 from epibook._base._errors import EpibookError
 from epibook._base._language import is_wide, tr
-from epibook._base._types import Array
+from epibook._base._language import label as shown_name
 from epibook._explorer._chart import date, number, round_step
 from epibook._explorer._flipbook import by_date, flipbook
 from epibook._explorer._panel import Panel, Spec, stable
 
+_WIDTH, _HEIGHT, _TEXT_SIZE = 135, 90, 31  # a tile is wider than it is tall, to hold a name
 _BLANK = "#c4c4c4"
 # Cynthia Brewer's yellow-orange-brown scale, which is safe for colour-blind readers.
 _RAMP = "#ffffe5 #fff7bc #fee391 #fec44f #fe9929 #ec7014 #cc4c02 #993404 #662506".split()  # noqa: SIM905
@@ -25,7 +26,7 @@ _DARK = _RAMP[6:]  # White text has the better contrast on these, and black on t
 
 
 def map_slider(
-    shapes: Mapping[str, Any],
+    tiles: pd.DataFrame,
     values: pd.DataFrame,
     *,
     title: str = "Map by date",
@@ -34,40 +35,40 @@ def map_slider(
     annotate: bool = False,
     landmarks: Mapping[str, tuple[float, float]] | None = None,
 ) -> Panel:
-    """Show a map of districts with a slider for the date, in JupyterLab or on a static page.
+    """Show a tile map, with a slider for the date, in JupyterLab or on a static page.
 
     Parameters
     ----------
-    shapes
-        For each district, its outline in degrees of longitude and latitude: a Shapely polygon or
-        multipolygon, or a GeoJSON geometry. Outlines are simplified to a thousandth of the map.
+    tiles
+        A row per district, with its name as the index. The columns ``east`` and ``north`` give its
+        place on a grid, counted in tiles from the south-west corner.
     values
-        A row per date and a column per district. Every column needs a shape. An empty cell, or a
-        shape with no column, is drawn grey.
+        A row per date and a column per district. Every column needs a tile. An empty cell, or a
+        tile with no column, is drawn grey.
     title, label
         The heading, and what the values are, such as "Confirmed cases, cumulative".
     breaks
         Up to eight rising values at which the colour changes, the same for every date. By
         default they are round numbers, spaced by ratio if the values vary more than 30-fold.
     annotate
-        Whether to write each district's name and value on it. This suits a tile map, whose shapes
-        are all of one size. On a phone, names can be read up to about six tiles across.
+        Whether to write each district's name and value on it. On a phone, names can be read up to
+        about six tiles across.
     landmarks
-        From a few words, such as the name of a neighbouring province, to the longitude and
-        latitude at which to centre them.
+        From a few words, such as the name of a neighbouring province, to the place on the grid,
+        east and north, at which to centre them.
 
     Returns
     -------
     An object to show as the last line of a cell. The slider starts on the last date.
     """
-    table = by_date(values, "values")
-    outlines = {str(name): shape for name, shape in shapes.items()}
-    if unplaced := [name for name in table.columns if name not in outlines]:
+    table, places = by_date(values, "values"), _places(tiles)
+    if unplaced := [name for name in table.columns if name not in places.index]:
         raise EpibookError(
-            f"`values` has columns with no shape: {', '.join(unplaced)}. "
-            "Add them to `shapes`, or drop those columns."
+            f"`values` has columns with no tile: {', '.join(unplaced)}. "
+            "Add them to `tiles`, or drop those columns."
         )
-    table = table.reindex(columns=sorted(outlines))
+    table = table.reindex(columns=places.index)
+    names = [shown_name(name) for name in table.columns]
     if table.isna().all(axis=None):
         raise EpibookError("`values` holds no number, so there is nothing to colour the map by.")
     known = table.to_numpy()[table.notna()]
@@ -78,7 +79,8 @@ def map_slider(
     keys = list(zip(colours, _band_labels(edges, known), strict=True))
     if table.isna().any(axis=None):
         keys.append((_BLANK, tr("no figure")))
-    box, paths, places = _layout({name: outlines[name] for name in table.columns}, landmarks or {})
+    box, corners, marks = _layout(places, landmarks or {})
+    paths = [f"M{x},{y}h{_WIDTH}v{_HEIGHT}h-{_WIDTH}z" for x, y in corners]
     highest = int(table.ffill().iloc[-1].argmax())
     spec = {
         "kind": "map",
@@ -90,7 +92,7 @@ def map_slider(
         "slider": tr("Date"),
         "frames": [date(day.isoformat(), 0) for day in table.index],
         "frame": len(table) - 1,
-        "menus": [{"label": tr("District"), "options": list(table.columns), "chosen": highest}],
+        "menus": [{"label": tr("District"), "options": names, "chosen": highest}],
         "legend": [{"kind": "swatch", "colour": hue, "label": words} for hue, words in keys],
         "box": box,
         "paths": paths,
@@ -100,68 +102,60 @@ def map_slider(
         "blank": _BLANK,
     }
     if annotate:
-        spec["size"], spec["tags"] = _tags(list(table.columns), paths)
+        spec["size"], spec["tags"] = _TEXT_SIZE, list(map(_tag, names, corners))
         spec["inks"] = {hue: "#fff" if hue in _DARK else "#000" for hue in [*colours, _BLANK]}
-    if places:
-        spec["landmarks"] = places
+    if marks:
+        spec["landmarks"] = marks
     return flipbook(spec, _paint)
 
 
+def _places(tiles: Any) -> pd.DataFrame:
+    """Return each tile's place, in order of name."""
+    try:
+        places = tiles[["east", "north"]].astype(float).rename(str).sort_index()
+    except (KeyError, TypeError, ValueError):
+        places = None
+    if places is None or not np.isfinite(places).all(axis=None):
+        raise EpibookError(
+            "`tiles` must be a DataFrame with a row per district, and with numbers in the columns "
+            "'east' and 'north'."
+        )
+    if (twice := places.index.duplicated() | places.duplicated()).any():
+        raise EpibookError(
+            f"The tile {places.index[twice][0]!r} shares a name or a place. Move it."
+        )
+    return places
+
+
 def _layout(
-    outlines: Mapping[str, Any], landmarks: Mapping[str, tuple[float, float]]
-) -> tuple[str, list[str], list[Spec]]:
-    """Return the view box, a path per outline, and the text and position of each landmark."""
-    # A landmark is projected as a tiny triangle, so that the view box holds it too.
-    specks = {}
+    places: pd.DataFrame, landmarks: Mapping[str, tuple[float, float]]
+) -> tuple[str, list[list[int]], list[Spec]]:
+    """Return the view box, each tile's top left corner, and each landmark's text and position."""
     for words, place in landmarks.items():
-        try:
-            point = np.array(place, dtype=float).reshape(2)
-        except (TypeError, ValueError):
-            point = np.full(2, np.nan)
-        if not (np.isfinite(point[0]) and abs(point[1]) < 90):
-            raise EpibookError(
-                f"The landmark {words!r} must be at (longitude, latitude), not at {place!r}."
-            )
-        ring = point + 1e-9 * np.array([(0, 0), (1, 0), (0, 1)])
-        specks[f"landmark {words!r}"] = {"type": "Polygon", "coordinates": [ring]}
-    box, paths = project({**outlines, **specks})
-    points = [_corners(path)[0].tolist() for path in paths[len(outlines) :]]
-    places = [
-        {"text": str(words), "x": x, "y": y}
-        for words, (x, y) in zip(landmarks, points, strict=True)
+        if np.shape(place) != (2,) or not all(isinstance(x, Real) for x in place):
+            raise EpibookError(f"The landmark {words!r} must be at (east, north), not {place!r}.")
+    size = np.array([_WIDTH, _HEIGHT])
+    middles = np.array([*places.to_numpy(), *landmarks.values()]) * size * [1, -1]
+    middles = np.rint(middles - middles.min(axis=0) + size // 2).astype(int)
+    width, height = middles.max(axis=0) + size // 2
+    marks = [
+        {"text": str(shown_name(words)), "x": x, "y": y}
+        for words, (x, y) in zip(landmarks, middles[len(places) :].tolist(), strict=True)
     ]
-    return box, paths[: len(outlines)], places
+    return f"-8 -8 {width + 16} {height + 16}", (middles[: len(places)] - size // 2).tolist(), marks
 
 
-def _corners(path: str) -> Array:
-    """Return the corners of the largest ring in a path from `project`, as an array (point, 2)."""
-    rings = [
-        np.array(re.findall(r"(-?\d+),(-?\d+)", ring), dtype=int).cumsum(axis=0)
-        for ring in path.split("z")[:-1]
-    ]
-    return max(rings, key=lambda ring: np.ptp(ring, axis=0).prod())
-
-
-def _tags(names: Sequence[str], paths: Sequence[str]) -> tuple[int, list[tuple[Spec, Spec]]]:
-    """Return a font size, and the SVG attributes of each name and of the value under it.
-
-    Sizes are in the map's own units, so the text scales with the map and needs no script.
-    """
-    rings = [_corners(path) for path in paths]
-    extents = np.array([np.ptp(ring, axis=0) for ring in rings])
-    typical_width, typical_height = np.median(extents, axis=0)
-    size = max(round(min(typical_width / 4.3, typical_height / 2.8)), 1)
-    tags = []
-    for name, ring, extent in zip(names, rings, extents, strict=True):
-        x, y = (round(middle) for middle in ring.min(axis=0) + extent / 2)
-        above: Spec = {"x": x, "y": round(y - 0.3 * size)}
-        below = {"x": x, "y": round(y + 1.05 * size)}
-        # Fonts differ, so a name that comes near the edges is given a fixed length.
-        if (length := size * _ems(name)) > 0.7 * extent[0]:
-            above["textLength"] = round(min(length, 0.9 * extent[0]))
-            above["lengthAdjust"] = "spacingAndGlyphs"
-        tags.append((above, below))
-    return size, tags
+def _tag(name: str, corner: Sequence[int]) -> tuple[Spec, Spec]:
+    """Return the SVG attributes of a tile's name, and of the value under it."""
+    x, y = corner[0] + _WIDTH // 2, corner[1] + _HEIGHT // 2
+    above: Spec = {"x": x, "y": round(y - 0.3 * _TEXT_SIZE)}
+    # Fonts differ, so a name that comes near the edges is given a fixed length.
+    if (length := _TEXT_SIZE * _ems(name)) > 0.7 * _WIDTH:
+        above |= {
+            "textLength": round(min(length, 0.9 * _WIDTH)),
+            "lengthAdjust": "spacingAndGlyphs",
+        }
+    return above, {"x": x, "y": round(y + 1.05 * _TEXT_SIZE)}
 
 
 def _ems(text: str) -> float:
@@ -242,78 +236,3 @@ def _paint(spec: Spec, at: int, choices: Sequence[int], _log: bool) -> tuple[str
         f'<path class="epibook-outline" d="{spec["paths"][choices[0]]}"/>{"".join(texts)}</svg>'
     )
     return svg, captions[choices[0]]
-
-
-_SIDE = 1000  # The longer side of the map, in the whole units to which outlines are rounded.
-_TOLERANCE = 0.8  # How far a simplified outline may stray, in the same units.
-
-
-def project(outlines: Mapping[str, Any]) -> tuple[str, list[str]]:
-    """Return the SVG view box and a path per outline, true to scale at the middle latitude."""
-    shapes = [_rings(name, outline) for name, outline in outlines.items()]
-    points = np.vstack([ring for rings in shapes for ring in rings])
-    (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
-    if south < -90 or north > 90:
-        raise EpibookError("`shapes` must be in degrees, with longitude first and latitude second.")
-    stretch = np.array([math.cos(math.radians((south + north) / 2)), -1])
-    size = np.abs(stretch * [east - west, north - south])
-    scale = _SIDE / size.max()
-
-    def path(ring: Array) -> str:
-        corners = np.rint(_simplified((ring - [west, north]) * stretch * scale)).astype(int)
-        steps = " ".join(f"{dx},{dy}" for dx, dy in np.diff(corners, axis=0))
-        return f"M{corners[0, 0]},{corners[0, 1]}l{steps}z"
-
-    width, height = np.rint(size * scale).astype(int)
-    return f"-8 -8 {width + 16} {height + 16}", ["".join(map(path, rings)) for rings in shapes]
-
-
-def _rings(name: str, outline: Any) -> list[Array]:
-    """Return a shape's closed rings, holes included, each as an array (point, 2).
-
-    Shapely's shapes give their GeoJSON as ``__geo_interface__``, so Shapely is never imported.
-    """
-    try:
-        geometry = getattr(outline, "__geo_interface__", outline)
-        if geometry["type"].lower() == "feature":
-            geometry = geometry["geometry"]
-        given = geometry["coordinates"]
-        polygons = {"polygon": [given], "multipolygon": given}[geometry["type"].lower()]
-        rings = [
-            np.array([point[:2] for point in [*ring, ring[0]]], dtype=float)
-            for polygon in polygons
-            for ring in polygon
-            if len(ring)
-        ]
-        drawable = all(np.isfinite(ring).all() for ring in rings) and sum(map(_area, rings)) > 0
-    except (AttributeError, LookupError, TypeError, ValueError):
-        drawable = False
-    if not drawable:
-        raise EpibookError(f"The shape of {name!r} must be a Shapely or GeoJSON polygon.")
-    return rings
-
-
-def _area(ring: Array) -> float:
-    x, y = (ring - ring[0]).T
-    return float(abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2)
-
-
-def _simplified(ring: Array) -> Array:
-    """Drop the points that add no visible detail, by Douglas and Peucker's method.
-
-    The first two rounds always split, so that a small island keeps a shape.
-    """
-    points = ring[:, 0] + 1j * ring[:, 1]
-    kept, spans = {0, len(ring) - 1}, [(0, len(ring) - 1, 0)]
-    while spans:
-        first, last, depth = spans.pop()
-        if last - first < 2:
-            continue
-        chord, between = points[last] - points[first], points[first + 1 : last] - points[first]
-        along = np.clip((between / chord).real, 0, 1) if chord else 0
-        distance = np.abs(between - along * chord)
-        if distance.max() > (_TOLERANCE if depth > 1 else 0):
-            farthest = first + 1 + int(distance.argmax())
-            kept.add(farthest)
-            spans += [(first, farthest, depth + 1), (farthest, last, depth + 1)]
-    return ring[sorted(kept)]

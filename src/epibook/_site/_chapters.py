@@ -13,10 +13,13 @@ from epibook._base._language import is_wide, tr
 
 _WORDS_A_MINUTE = 150  # for technical text, with code counted as words
 _WIDE_A_WORD = 1.7  # Chinese characters
-# An appendix is known by this comment below its heading, or by its English heading.
-APPENDIX_MARK = "<!-- appendix -->"
-APPENDIX = re.compile(rf"(?m)^## (?:Appendix|.*\n+{APPENDIX_MARK})")
+_APPENDIX_CLASS = "epibook-appendices"
 _SHORTEST = 5  # minutes; a shorter page states none
+
+
+def opens_appendix(cell: NotebookNode) -> bool:
+    """Is this the cell, tagged ``appendix``, that holds the heading of a page's appendix?"""
+    return "appendix" in cell.metadata.get("tags", ())
 
 
 def _main_path(notebook: NotebookNode) -> tuple[str, bool]:
@@ -26,12 +29,9 @@ def _main_path(notebook: NotebookNode) -> tuple[str, bool]:
         tags = set(cell.metadata.get("tags", ()))
         if tags & {"hide-cell", "remove-cell"}:
             continue
-        if cell.cell_type == "markdown":
-            before, *after = APPENDIX.split(cell.source)
-            parts.append(before)
-            if after:
-                return "\n".join(parts), True
-        elif not tags & {"hide-input", "remove-input"}:
+        if opens_appendix(cell):
+            return "\n".join(parts), True
+        if not tags & {"hide-input", "remove-input"}:
             parts.append(cell.source)
         parts += [out.get("data", {}).get("text/markdown", "") for out in cell.get("outputs", ())]
     return "\n".join(parts), False
@@ -105,13 +105,15 @@ def fold_answers(notebook: NotebookNode) -> None:
             cell.pop("id", None)
 
 
+def mark_appendix(notebook: NotebookNode) -> None:
+    """Give the appendix's heading a class, by which its section is known on the page."""
+    for cell in filter(opens_appendix, notebook.cells):
+        cell.source = f"{{.{_APPENDIX_CLASS}}}\n{cell.source.lstrip()}"
+
+
 def is_appendix(node: nodes.Node) -> bool:
     """Is this the section that a page's appendix stands in?"""
-    if not isinstance(node, nodes.section):
-        return False
-    return node[0].astext().startswith("Appendix") or any(
-        part.astext().strip() == APPENDIX_MARK for part in node[1:2]
-    )
+    return isinstance(node, nodes.section) and _APPENDIX_CLASS in node["classes"]
 
 
 def fold_appendix(app: Sphinx, tree: nodes.document, page: str) -> None:
@@ -119,7 +121,6 @@ def fold_appendix(app: Sphinx, tree: nodes.document, page: str) -> None:
     label = tr("Show the working")
     opening = f'<details class="epibook-appendix"><summary>{label}</summary>'
     for appendix in filter(is_appendix, list(tree.findall(nodes.section))):
-        appendix["classes"].append("epibook-appendices")
         for section in appendix.children:
             if isinstance(section, nodes.section):
                 section.insert(1, nodes.raw("", opening, format="html"))

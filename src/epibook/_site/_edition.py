@@ -237,6 +237,8 @@ def _update(words: Catalogue, language: str) -> None:
     template, entries = Catalog(), words.entries
     for text in words.asked:
         template.add(text)
+    for name in words.labels:
+        template.add(name, context="label")
     entries.update(template)
     entries.header_comment, entries.fuzzy, entries.locale = "", False, LOCALES[language]
     for entry in entries:

@@ -29,7 +29,6 @@ from epibook._site._theme import (
     copy_into_scripts,
     drop_launch_buttons,
     drop_thebe,
-    fold_solutions,
     list_citations,
     write_fonts,
 )
@@ -38,7 +37,6 @@ _EXTENSIONS = (
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",
     "sphinx-mathjax-offline",
-    "sphinx_exercise",
     "sphinxcontrib.bibtex",
     "epibook._site._search",
     "epibook._site._slides",
@@ -59,7 +57,6 @@ def connect(app: Sphinx) -> None:
     app.connect("env-before-read-docs", _run_notebooks)
     app.connect("doctree-read", _add_alt_texts)
     app.connect("doctree-read", add_questions, priority=400)  # before the contents are listed
-    app.connect("doctree-resolved", fold_solutions)
     app.connect("doctree-resolved", fold_appendix)
     app.connect("html-page-context", drop_launch_buttons, priority=900)
     app.connect("html-page-context", drop_thebe, priority=900)
@@ -73,6 +70,7 @@ def _configure(app: Sphinx, config: Config) -> None:
     config.nb_execution_mode = "off"  # MyST-NB would use whichever kernel is called "python3"
     config.nb_ipywidgets_js = {}
     config.nb_render_markdown_format = "myst"
+    config.myst_enable_extensions = {*config.myst_enable_extensions, "attrs_block"}
     config.external_toc_exclude_missing = True
     book = Path(app.srcdir)
     config.bibtex_bibfiles = [f"book/{path.name}" for path in sorted(book.glob("book/[!.]*.bib"))]

@@ -19,7 +19,7 @@ from pybtex.database import parse_file
 from epibook._base._errors import EpibookError, choices
 from epibook._base._execute import outputs, read_notebook
 from epibook._base._language import sentences, tr
-from epibook._site._chapters import APPENDIX
+from epibook._site._chapters import opens_appendix
 from epibook._site._questions import as_markdown, read_questions
 
 TAG = "jupyterlab-only"
@@ -138,7 +138,7 @@ def complete(notebook: NotebookNode, path: Path) -> None:
 
     text = "\n".join(cell.source for cell in cells)
     if (questions := book / "book" / "questions" / f"{path.stem}.toml").is_file():
-        opens = (n for n, cell in enumerate(cells) if APPENDIX.match(cell.source))
+        opens = (n for n, cell in enumerate(cells) if opens_appendix(cell))
         source = as_markdown(read_questions(questions), path.stem)
         cells.insert(next(opens, len(cells)), generated(source))
     if used := {anchor: term for anchor, term in sorted(terms.items()) if f"](#{anchor})" in text}:

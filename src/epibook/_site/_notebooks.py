@@ -19,7 +19,7 @@ from epibook._base._in_kernel import FIGURE_MIME
 from epibook._base._portable import setup_cell, without_local_links
 from epibook._claims._html import SITE_LINK
 from epibook._claims._wording import CLAIMS_MIME, Row
-from epibook._site._chapters import add_reading_time, figure_html, fold_answers
+from epibook._site._chapters import add_reading_time, figure_html, fold_answers, mark_appendix
 from epibook._site._edition import ENGLISH
 from epibook._site._jupyterlab import TERM, for_site, rewrite_markdown
 from epibook._site._publish import FILE_MIME
@@ -88,6 +88,7 @@ class NotebookResults:
             if "data" in output:
                 self._take(output, page)
         fold_answers(notebook)
+        mark_appendix(notebook)
         return _write(notebook, self.folder / "pages" / f"{page}.ipynb")
 
     def _take(self, output: NotebookNode, page: str) -> None:

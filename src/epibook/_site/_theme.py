@@ -5,10 +5,8 @@ from base64 import b64encode
 from pathlib import Path
 from typing import Any
 
-from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
-from sphinx_exercise.nodes import solution_node
 
 from epibook._base._design import STATIC, font_face, font_files, woff
 
@@ -74,13 +72,6 @@ def list_citations(app: Sphinx, page: str, name: str, context: dict[str, Any], t
     """Make citations items of their list. Docutils gives them a role that ARIA has withdrawn."""
     if "body" in context:
         context["body"] = context["body"].replace(' role="doc-biblioentry">', ' role="listitem">')
-
-
-def fold_solutions(app: Sphinx, tree: nodes.document, page: str) -> None:
-    """Fold every solution, whether or not its author asked for that."""
-    for solution in tree.findall(solution_node):
-        if "dropdown" not in solution["classes"]:
-            solution["classes"].append("dropdown")
 
 
 def copy_into_scripts(app: Sphinx, error: Exception | None) -> None:

@@ -25,7 +25,6 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from epibook._base._language import Catalogue, current, tr
-from epibook._site._chapters import APPENDIX, APPENDIX_MARK
 
 _SHOWING = {"say", "note", "fold", "figure", "mark", "print", "text", "annotate"}
 _SHOWING |= {"set_title", "set_xlabel", "set_ylabel", "profiles", "residuals", "indices", "plot"}
@@ -40,8 +39,6 @@ _CONTAINERS = {
     "tip",
     "warning",
     "admonition",
-    "exercise",
-    "solution",
 }
 _NO_WORDS = re.compile(r"(?s)\$\$.*?\$\$|\$[^$]+\$|<[a-z/!][^>]*>|\{[^{}]*\}|(?<!\})`[^`]+`|%\w")
 _MARKDOWN = MarkdownIt().enable("table").use(dollarmath_plugin).use(front_matter_plugin)
@@ -74,8 +71,7 @@ def markdown(text: str, words: Catalogue) -> str:
         if token.type == "fence":
             block = _directive(block, token.info, token.content, words)
         elif title := re.fullmatch(r"(#+ )(.*)", block):
-            mark = f"\n\n{APPENDIX_MARK}" * bool(APPENDIX.match(block))
-            block = title[1] + (words.marked(title[2]) if _has_words(title[2]) else title[2]) + mark
+            block = title[1] + (words.marked(title[2]) if _has_words(title[2]) else title[2])
         elif token.type in ("front_matter", "code_block", "myst_target") or not _has_words(block):
             continue
         elif fold := re.fullmatch(r"(<details[^>]*><summary>)(.*)(</summary>)", block):
@@ -103,7 +99,7 @@ def _directive(block: str, info: str, content: str, words: Catalogue) -> str:
             body,
         )
     elif name in _CONTAINERS:
-        if _has_words(title) and name != "solution":
+        if _has_words(title):
             opening = opening.removesuffix(title) + " " + words.marked(title.strip())
         body = markdown(body, words)
     return f"{opening}\n{options}{body}{closing}"
@@ -208,26 +204,28 @@ def code(source: str, words: Catalogue) -> str:
                 else body.replace('"', '\\"')
             )
             literal = f'"""\n{body}\n"""' if long else '"' + body.replace("\n", "\\n") + '"'
-            changes.append((begin, end, "f" * isinstance(node, ast.JoinedStr) + literal))
+            prefix = "f" if isinstance(node, ast.JoinedStr) else ""
+            changes.append((begin, end, prefix + literal))
     for begin, end, literal in reversed(changes):
         raw = raw[:begin] + literal.encode() + raw[end:]
     return raw.decode()
 
 
-def _language_cell() -> str:
-    return f'from epibook import plots\n\nplots.set_language("{current()}")'
+def _language_cell(words: Catalogue) -> str:
+    labels = f", labels={words.labels!r}" if words.labels else ""
+    return f'from epibook import plots\n\nplots.set_language("{current()}"{labels})'
 
 
 def page(text: str, words: Catalogue) -> str:
     """Translate a Markdown page. If it has code, that begins by setting the language."""
-    cell = f"```{{code-cell}}\n:tags: [remove-cell]\n\n{_language_cell()}\n```\n\n"
+    cell = f"```{{code-cell}}\n:tags: [remove-cell]\n\n{_language_cell(words)}\n```\n\n"
     return re.sub(r"(?m)^(?=```\{code-cell\})", cell, markdown(text, words), count=1)
 
 
 def notebook(original: NotebookNode, words: Catalogue) -> None:
     """Translate a notebook in place, and begin it with a cell that sets the language."""
     metadata = {"tags": ["remove-cell"], "jupyter": {"source_hidden": True}}
-    cells = [new_code_cell(_language_cell(), metadata=metadata, id="language")]
+    cells = [new_code_cell(_language_cell(words), metadata=metadata, id="language")]
     for cell in original.cells:
         misses = words.misses
         if cell.cell_type == "markdown":

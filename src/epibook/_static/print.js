@@ -4,7 +4,7 @@ for (const [name, words, selector] of [
   [
     "solutions",
     window.epibook.chart.tr("Print solutions"),
-    "details.answer, .solution, .tag_hide-cell, .epibook-answer-key",
+    "details.answer, .tag_hide-cell, .epibook-answer-key",
   ],
   ["appendix", window.epibook.chart.tr("Print the appendix"), ".epibook-appendices"],
 ]) {

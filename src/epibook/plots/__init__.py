@@ -8,7 +8,7 @@
 """
 
 from epibook._base._design import colour
-from epibook._base._language import set_language
+from epibook._base._language import label, set_language
 from epibook.plots._figure import figure
 from epibook.plots._marks import band, curve, mark, points, sweep
 from epibook.plots._results import indices, profiles, residuals
@@ -22,6 +22,7 @@ __all__ = [
     "figure",
     "fold",
     "indices",
+    "label",
     "mark",
     "note",
     "points",

@@ -27,7 +27,7 @@ from PIL import Image
 
 from epibook._base._design import CHINESE, CYCLE, FAINT, INK, RULE, SANS, chinese_font, font_files
 from epibook._base._in_kernel import FIGURE_MIME, SITE_VARIABLE
-from epibook._base._language import current, is_wide, large, write_date
+from epibook._base._language import current, is_wide, label, large, write_date
 from epibook.plots._svg import as_svg
 
 Target = str | PathLike[str] | IO[bytes]
@@ -134,6 +134,7 @@ def figure(
         yield axes
 
         _label_axes(canvas, panels, xlabel, ylabel)
+        _translate_labels(canvas)
         layout = _Layout(canvas, columns)
         layout.arrange(_WIDE, tall)
         png = io.BytesIO()
@@ -201,6 +202,18 @@ def _label_axes(canvas: Figure, panels: list[Axes], xlabel: str, ylabel: str) ->
         canvas.supylabel(ylabel, size=11, color=FAINT)
 
 
+def _translate_labels(canvas: Figure) -> None:
+    """Show each name on the axes as the page's edition does."""
+    if current() == "en":
+        return
+    for axis in (axis for panel in canvas.axes for axis in (panel.xaxis, panel.yaxis)):
+        names = [tick.get_text() for tick in axis.get_ticklabels()]
+        if names != (shown := list(map(label, names))):
+            axis.set_ticks(axis.get_ticklocs(), shown)
+    for text in canvas.findobj(Text):
+        text.set_text(label(text.get_text()))
+
+
 class _Layout:
     """What depends on the figure's width: the number of ticks, line breaks and the legend."""
 
@@ -215,14 +228,14 @@ class _Layout:
         self.entries: dict[str, Any] = {}
         for panel in canvas.axes:
             if panel.get_legend() is None:
-                for handle, label in zip(*panel.get_legend_handles_labels(), strict=True):
-                    self.entries.setdefault(label, handle)
+                for handle, name in zip(*panel.get_legend_handles_labels(), strict=True):
+                    self.entries.setdefault(label(name), handle)
         self.legend: Any = None
         self.first_rows = self._legend_shape(_WIDE)[1]
 
     def _legend_shape(self, width: float) -> tuple[int, int]:
         """Return the most columns of entries that fit the width, and the rows that they need."""
-        lengths = [_width(label) + 7 for label in self.entries]
+        lengths = [_width(name) + 7 for name in self.entries]
         for rows in range(1, len(lengths) + 1):
             across = math.ceil(len(lengths) / rows)
             each, extra = divmod(len(lengths), across)  # as matplotlib fills the columns
@@ -244,7 +257,7 @@ class _Layout:
         if self.entries:
             self.legend = canvas.legend(
                 self.entries.values(),
-                [_wrapped(label, round(_LETTERS_AN_INCH * width) - 7) for label in self.entries],
+                [_wrapped(name, round(_LETTERS_AN_INCH * width) - 7) for name in self.entries],
                 loc="outside lower center",
                 ncols=across,
                 columnspacing=1.1,

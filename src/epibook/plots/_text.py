@@ -12,7 +12,7 @@ import pandas as pd
 from epibook._base._display import digits, readable, symbol_html
 from epibook._base._errors import EpibookWarning
 from epibook._base._in_kernel import print_warnings
-from epibook._base._language import message, tr, write_date
+from epibook._base._language import label, message, tr, write_date
 
 if TYPE_CHECKING:
     from epibook._solving._model import Model
@@ -91,15 +91,15 @@ def values(
     html, lines = "", []
     for name, value in values.items():
         state = name.removesuffix("(0)")
-        meaning = labels.get(name) or (
-            tr("{state}, at the start", state=labels[state]) if state in labels else ""
+        meaning = label(labels.get(name)) or (
+            tr("{state}, at the start", state=label(labels[state])) if state in labels else ""
         )
         typed = isinstance(value, float) and float(f"{value:.10g}") == value
         number = readable(pd.DataFrame([[value]], dtype=object), 10 if typed else 3).iat[0, 0]
         if typed and value.is_integer():
             number = f"{value:,.0f}"
         number = re.sub(r"(?<=\d)e([-+]\d+)$", _power_of_ten, number)
-        unit, source = units.get(name, ""), (sources or {}).get(name, "")
+        unit, source = label(units.get(name, "")), label((sources or {}).get(name, ""))
         html += (
             f'<tr><th scope="row">{symbol_html(name)}</th>'
             f"<td>{escape(meaning)}{source and '<br>'}<small>{escape(source)}</small></td>"
