@@ -30,7 +30,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        system: [ubuntu-latest, ubuntu-24.04-arm, windows-latest, macos-latest, macos-15-intel]
+        system: [ubuntu-latest, ubuntu-24.04-arm, windows-latest, macos-latest]
         python: ["3.11", "3.13"]
         install: [--requirement requirements.txt --editable .]
         include:

@@ -22,7 +22,6 @@ from ._explorer._guess import guess as guess
 from ._explorer._panel import Panel as Panel
 from ._inference._draws import Bootstrap as Bootstrap
 from ._inference._draws import Draws as Draws
-from ._inference._draws import Scenario as Scenario
 from ._inference._draws import bootstrap as bootstrap
 from ._inference._fit import Fit as Fit
 from ._inference._fit import fit as fit
@@ -33,12 +32,13 @@ from ._inference._iterated import iterated_filter as iterated_filter
 from ._inference._observed import Free as Free
 from ._inference._observed import Observed as Observed
 from ._inference._particles import Filtered as Filtered
-from ._inference._particles import RandomWalk as RandomWalk
 from ._inference._particles import particle_filter as particle_filter
 from ._inference._posterior import Posterior as Posterior
 from ._inference._posterior import posterior as posterior
 from ._inference._profile import Profile as Profile
 from ._inference._profile import profile as profile
+from ._inference._scenario import Scenario as Scenario
+from ._inference._swarm import RandomWalk as RandomWalk
 from ._labs import Lab as Lab
 from ._labs import expect as expect
 from ._read import read_counts as read_counts
@@ -55,12 +55,12 @@ from ._solving._stochastic import simulate as simulate
 from ._surveillance._delays import Delay as Delay
 from ._surveillance._delays import fatality_ratio as fatality_ratio
 from ._surveillance._delays import fit_delay as fit_delay
+from ._surveillance._forecast import Forecast as Forecast
+from ._surveillance._forecast import forecast as forecast
 from ._surveillance._nowcast import Nowcast as Nowcast
 from ._surveillance._nowcast import nowcast as nowcast
 from ._surveillance._renewal import estimate_r as estimate_r
 from ._surveillance._scores import weighted_interval_score as weighted_interval_score
-from ._surveillance._trend import Forecast as Forecast
-from ._surveillance._trend import forecast as forecast
 
 __version__: str
 __all__: list[str]

@@ -13,7 +13,6 @@ from epibook._analysis._estimates import estimates, unknowns
 from epibook._analysis._model_file import Subject, subject
 from epibook._analysis._outlook import (
     by_trend,
-    check_horizon,
     horizons,
     incomplete_end,
     model_is_better,
@@ -22,13 +21,14 @@ from epibook._analysis._outlook import (
 )
 from epibook._analysis._summary import as_html, as_plain_text, forecast_csv
 from epibook._backtest._from_fit import from_fit
+from epibook._base._counts import checked_horizons, lowered
 from epibook._base._errors import Doubt, EpibookError, EpibookWarning, whole_number
 from epibook._base._files import write_new
 from epibook._base._types import Array
 from epibook._inference._draws import Bootstrap, bootstrap
 from epibook._inference._fit import Fit
+from epibook._surveillance._forecast import Forecast, forecast
 from epibook._surveillance._scores import LEVELS
-from epibook._surveillance._trend import Forecast, forecast
 from epibook.catalogue._likelihood import Fitted
 from epibook.catalogue._outbreak import FEWEST_EVENTS
 
@@ -84,9 +84,10 @@ def analyse(
     EpibookError
         If the counts cannot be fitted at all.
     """
-    check_horizon(horizon)
+    checked_horizons(horizon)
     whole_number("seed", seed, 0)
-    window, chosen = within(counts, since, until), subject(model, population, assume or {})
+    counts, chosen = within(counts), subject(model, population, assume or {})
+    window = within(counts, since, until)
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", EpibookWarning)
         fitted = chosen.fit(window, seed=seed)
@@ -172,8 +173,7 @@ def _r_t(totals: pd.Series, serial_interval: tuple[float, float]) -> pd.DataFram
             "interval, or use the repairs fill-gaps and bridge-dips, which make the interval too "
             "narrow."
         )
-    # A later correction is taken off the days before it.
-    table = estimate_r(totals[::-1].cummin()[::-1].diff(), *serial_interval)
+    table = estimate_r(pd.Series(lowered(totals), totals.index).diff(), *serial_interval)
     table.loc[table["few_cases"] & (table["cases"] == 0), ["mean", "lower", "upper"]] = float("nan")
     return table
 

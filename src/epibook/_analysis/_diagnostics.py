@@ -7,6 +7,7 @@ import pandas as pd
 
 from epibook._analysis._model_file import Subject
 from epibook._analysis._outlook import FEW_CASES
+from epibook._base._counts import lowered, usual_gap
 from epibook._base._display import digits
 from epibook._base._errors import Doubt
 from epibook._base._times import DAY
@@ -95,8 +96,8 @@ def second_wave(confirmed: pd.Series, share: float) -> pd.Timestamp | None:
     A wave's smoothed peak has at least five cases a day and a fifth of the highest peak. The
     trough is below `share` of the lower peak. A running median keeps backlogs from counting.
     """
-    step = max(round(pd.Series(confirmed.index).diff().median() / DAY), 1)
-    totals = confirmed.iloc[::-1].cummin().iloc[::-1]
+    step = round(usual_gap(confirmed.index))
+    totals = pd.Series(lowered(confirmed), confirmed.index)
     daily = totals.diff() / (totals.index.to_series().diff() / DAY)
     width = max(7 // step, 3) | 1
     daily = daily.dropna().rolling(width, center=True, min_periods=2).mean()

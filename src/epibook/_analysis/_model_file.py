@@ -8,14 +8,14 @@ import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, Literal, NamedTuple, NoReturn
 
 import pandas as pd
 import sympy
 
-from epibook._base._errors import EpibookError, ModelError, choices
-from epibook._base._files import read_toml
+from epibook._base._errors import EpibookError, ModelError
 from epibook._base._times import is_date
+from epibook._base._toml import Table, read_toml
 from epibook._inference._observed import Free
 from epibook._solving._model import Model
 from epibook._solving._schedule import Schedule
@@ -28,29 +28,23 @@ from epibook.catalogue._models import model as catalogue_model
 from epibook.catalogue._outbreak import outbreak
 from epibook.catalogue._plans import Plan, rises
 
-VERSION = 1
-_FIELDS: dict[str, Any] = {
-    "version": int,
-    "name": str,
-    "infected": list,
-    "new_infections": list,
-    "step": int | float,
-    "flows": dict,
-    "outputs": dict,
-    "observed": dict,
-    "reported": dict,
-    "parameters": dict,
-    "initial": dict,
-    "labels": dict,
-}
-_KINDS = {
-    int: "a whole number",
-    int | float: "a number",
-    str: "text",
-    list: "a list",
-    dict: "a table",
-}
-_SERIES = ("confirmed", "recovered", "deaths")
+_Count = Literal["confirmed", "recovered", "deaths"]
+_FORM = 'Put quotes around text, and around a key like "S -> I".'
+
+
+class _File(Table):
+    version: Literal[1]
+    name: str = ""
+    infected: list[str] = []
+    new_infections: list[str] | None = None
+    step: float | None = None
+    flows: dict[str, str | float]
+    outputs: dict[str, Any] = {}
+    observed: dict[_Count, str]
+    reported: dict[_Count, str | float] = {}
+    parameters: dict[str, Any]
+    initial: dict[str, Any]
+    labels: dict[str, str] = {}
 
 
 def _can_fall(system: System, column: str, parameters: Mapping[str, Any]) -> bool:
@@ -69,25 +63,19 @@ class ModelFile:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = Path(path).expanduser()
-        self._file = file = self._read()
-        self.name = file.get("name") or self._path.stem
-        flows, observed = dict(file["flows"]), file["observed"]
-        options = {
-            key: file[key]
-            for key in ("infected", "outputs", "new_infections", "step")
-            if key in file
-        }
+        self._file = file = read_toml(self._path, _File, self._path.name, _FORM)
+        self.name, flows, observed = file.name or self._path.stem, dict(file.flows), file.observed
+        options = file.model_dump(include={"infected", "outputs", "new_infections", "step"})
         system, self.columns, self._counters = Model(flows, **options)._system, {}, {}
-        for series in observed.keys() | file.get("reported", {}).keys():
-            if series not in _SERIES or series not in observed:
-                self._refuse(f"It names the count {series!r}. {choices(series, _SERIES)}")
+        for series in file.reported.keys() - observed.keys():
+            self._refuse(f"[reported] names {series}, which is not under [observed].")
         if "confirmed" not in observed:
             self._refuse('Say under [observed] what the cases count, as in confirmed = "E -> I".')
         for series, target in observed.items():
-            share = file.get("reported", {}).get(series, 1)
+            share = file.reported.get(series, 1)
             if not is_flow(target):
                 self.columns[series] = system.check_column(target)
-                if _can_fall(system, target, file["parameters"]):
+                if _can_fall(system, target, file.parameters):
                     self._refuse(
                         f"{target} can fall, so it is no running total of {series}. Under "
                         "[observed], "
@@ -99,7 +87,7 @@ class ModelFile:
             system.flow(target)
             rates = (
                 rate
-                for arrow, rate in file["flows"].items()
+                for arrow, rate in file.flows.items()
                 if arrow_ends(arrow) == arrow_ends(target)
             )
             name = self.columns[series] = f"reported_{series}"
@@ -108,45 +96,18 @@ class ModelFile:
         self._model = Model(flows, **options)
         if not any(
             isinstance(v, dict) and "guess" in v
-            for v in (*file["parameters"].values(), *file["initial"].values())
+            for v in (*file.parameters.values(), *file.initial.values())
         ):
             self._refuse(
                 "Nothing is to be fitted. Give a value as {guess = 1, lower = 0.1, upper = 5}."
             )
         self._parameters, self._initial = (
-            {name: self._value(name, value) for name, value in file[table].items()}
+            {name: self._value(name, value) for name, value in getattr(file, table).items()}
             for table in ("parameters", "initial")
         )
 
     def _refuse(self, problem: str) -> NoReturn:
         raise ModelError(f"The model in {self._path.name} cannot be used. {problem}") from None
-
-    def _read(self) -> dict[str, Any]:
-        try:
-            file = read_toml(self._path, "It", advice='Put quotes around a key like "S -> I".')
-        except OSError as error:
-            self._refuse(f"{error.strerror}. Check the path.")
-        except EpibookError as error:
-            self._refuse(str(error))
-        if file.get("version") != VERSION:
-            self._refuse(
-                f"Its version is {file.get('version', 'missing')}, and this epibook reads version "
-                f"= {VERSION}."
-            )
-        for key, value in file.items():
-            if key not in _FIELDS:
-                self._refuse(f"It has the unknown key {key!r}. {choices(key, _FIELDS)}")
-            if not isinstance(value, _FIELDS[key]):
-                self._refuse(f"{key} must be {_KINDS[_FIELDS[key]]}.")
-            plain = key in ("infected", "new_infections", "observed", "labels")
-            if plain and not all(
-                isinstance(v, str) for v in (value.values() if isinstance(value, dict) else value)
-            ):
-                self._refuse(f"Every entry of {key} must be text in quotes.")
-        for key in ("flows", "observed", "parameters", "initial"):
-            if key not in file:
-                self._refuse(f"Add the table [{key}].")
-        return file
 
     def _value(self, name: str, value: Any) -> Any:
         if isinstance(value, dict) and value.keys() - {"physical"} == {"guess", "lower", "upper"}:
@@ -168,7 +129,7 @@ class ModelFile:
 
     def meaning(self) -> Meaning:
         """Return what the report says of the model."""
-        model, labels = self._model, self._file.get("labels", {})
+        model, labels = self._model, self._file.labels
         names = {state: labels.get(state, state) for state in model.states}
         for name, value in self._parameters.items():
             dated = is_date(value.guess if isinstance(value, Free) else value)
@@ -176,9 +137,7 @@ class ModelFile:
                 names[name] = labels.get(name, name)
             if dated:
                 names[name] += ", in days from the fit's start"
-        counts = "; ".join(
-            f"{series}: {target}" for series, target in self._file["observed"].items()
-        )
+        counts = "; ".join(f"{series}: {target}" for series, target in self._file.observed.items())
         summary, r0 = f"The equations are those of {self._path.name}. Counts ({counts}).", ""
         if model.infected and "R0" not in self._parameters:
             summary += f" R0 takes {', '.join(model.new_infections)} as the new infections."

@@ -15,14 +15,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epibook._base._counts import by_day, incomplete_days, too_low, usual_gap
 from epibook._base._display import digits
-from epibook._base._errors import Doubt, EpibookError, EpibookWarning, several, whole_number
-from epibook._base._times import DAY
-from epibook._base._totals import by_day, incomplete_days, report_days, too_low
+from epibook._base._errors import Doubt, EpibookError, EpibookWarning, several
+from epibook._base._times import DAY, as_date
 from epibook._base._types import Array
 from epibook._read import as_text
+from epibook._surveillance._forecast import forecast, from_origin
 from epibook._surveillance._scores import LEVELS, quantiles_of, weighted_interval_score
-from epibook._surveillance._trend import forecast, from_origin
 
 Method = Callable[[pd.Timestamp, int], Array]  # from an origin and a horizon to draws of the total
 _RECORD = ["method", "origin", "horizon", "observed", "lower", "median", "upper", "score", "held"]
@@ -109,32 +109,17 @@ def as_records(record: pd.DataFrame) -> list[dict[str, object]]:
     return plain.where(plain.notna(), None).to_dict("records")
 
 
-_LONGEST_HORIZON = 365
-
-
-def check_horizon(horizon: int) -> None:
-    """Refuse a number of days that cannot be forecast."""
-    if whole_number("horizon", horizon) > _LONGEST_HORIZON:
-        raise EpibookError(f"The horizon is {horizon} days. Give {_LONGEST_HORIZON} or fewer.")
-
-
-def within(counts: pd.DataFrame, since: Any, until: Any) -> pd.DataFrame:
+def within(counts: pd.DataFrame, since: Any = None, until: Any = None) -> pd.DataFrame:
     """Return the counts from one date to another. Either may be None."""
     if not isinstance(counts, pd.DataFrame):
         raise EpibookError(
             "Give counts as a DataFrame indexed by date, such as read_counts(path).region()."
         )
-    if getattr(counts.index, "tz", None) is not None:
-        raise EpibookError("The dates have a time zone. Drop it with tz_localize(None).")
-    window = counts = by_day(counts, "the counts")
-    for word, date in (("since", since), ("until", until)):
-        if date is None:
-            continue
-        try:
-            edge = pd.Timestamp(date)
-            window = window[window.index >= edge if word == "since" else window.index <= edge]
-        except (TypeError, ValueError):
-            raise EpibookError(f"{word} is {date!r}. Give a date such as 2020-02-04.") from None
+    counts = by_day(counts, "the counts")
+    first, last = (
+        None if d is None else as_date(n, d) for n, d in {"since": since, "until": until}.items()
+    )
+    window = counts.loc[first:last]
     if window.empty and len(counts):
         raise EpibookError(
             f"No counts lie between the chosen dates. They run from {counts.index.min():%Y-%m-%d} "
@@ -145,7 +130,7 @@ def within(counts: pd.DataFrame, since: Any, until: Any) -> pd.DataFrame:
 
 def horizons(confirmed: pd.Series, horizon: int) -> list[int]:
     """Return the days to each future report, up to the first that reaches `horizon`."""
-    step = report_days(confirmed.index)
+    step = round(usual_gap(confirmed.index))
     return list(range(step, step * math.ceil(horizon / step) + 1, step))
 
 

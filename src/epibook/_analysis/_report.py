@@ -30,10 +30,10 @@ from epibook._analysis._summary import (
     table_html,
     warnings_html,
 )
+from epibook._base._counts import usual_gap
 from epibook._base._design import BLUE, GREEN, lone_page
 from epibook._base._errors import EpibookError, ModelError, choices, several
 from epibook._base._times import DAY
-from epibook._base._totals import report_days
 from epibook._explorer import explore, standalone_html
 from epibook._explorer._panel import Panel
 from epibook._read import check
@@ -51,7 +51,7 @@ def _fit(analysis: Analysis, to: Target | None) -> str:
     cases, dates = analysis._subject.cases, analysis._fitted.index
     rows = analysis.fit.residuals().query("series == @cases")
     edges = dates[dates < rows.index[0]][-1:].append(rows.index)
-    step = report_days(dates)
+    step = round(usual_gap(dates))
     # A rise over a gap is drawn as the rise per usual report.
     scale = step / np.array((edges[1:] - edges[:-1]) / DAY)
     title = "The model does not follow the reported cases"

@@ -146,7 +146,7 @@ def as_plain_text(analysis: Analysis) -> str:
 
 
 def html_list(texts: Iterable[str]) -> str:
-    """Return an HTML list of as_plain_text texts."""
+    """Return plain texts as an HTML list."""
     return "<ul>" + "".join(f"<li>{escape(text)}</li>" for text in texts) + "</ul>"
 
 

@@ -9,8 +9,7 @@ import pandas as pd
 from epibook._backtest._from_fit import quick_fit
 from epibook._base._types import Array
 from epibook._inference._fit import Fit
-from epibook._inference._observed import Observed
-from epibook._inference._problem import Free
+from epibook._inference._observed import Free, Observed
 from epibook._solving._model import Model
 
 _PATHS = 1000  # and as many mirror images

@@ -6,19 +6,20 @@ reporting.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
-from epibook._base._errors import EpibookError, SolverError
+from epibook._base._errors import EpibookError
 from epibook._base._types import Array
 from epibook._inference import _noise
+from epibook._inference._data import Data
 from epibook._inference._draws import Bootstrap, simulated
-from epibook._inference._fit import Fit, starting_points
-from epibook._inference._minimise import LEAST_GAIN, minimise
-from epibook._inference._problem import Data, Problem
+from epibook._inference._fit import Fit, search
+from epibook._inference._minimise import minimise
+from epibook._inference._problem import Problem
 from epibook._solving._inputs import Values
 from epibook._solving._model import Model
 
@@ -26,6 +27,9 @@ _REPLICATES = 50
 _STEPS = 15  # a refit starts near its optimum, and later steps barely move a forecast
 _FEW = 12  # counts. With fewer, refits travel far along ridges, and shortcuts change the tails
 _DRAWS = 250
+_QUICK_STEPS = 25  # later steps only creep along ridges, or finish searches that have lost
+_ENOUGH = 1e-3  # of log-likelihood
+_RTOL = 1e-6
 _CEILING = 1e11  # more cases than there are people: the curve has blown up
 
 
@@ -37,25 +41,27 @@ def from_fit(fit: Fit, totals: pd.Series, horizons: Sequence[int], seed: int) ->
     """
     problem, origin = fit._problem, totals.index[-1]
     last = (origin, totals.iloc[-1])
-    series = next((s for s in problem.series if (s.index[-1], s.last_value) == last), None)
+    series = next(
+        (s for s in problem.data.series.values() if (s.index[-1], s.last_value) == last), None
+    )
     if series is None:
         raise EpibookError(
             f"None of the fitted series ends with the count of {totals.name} on the origin. "
             "Fit that running total, with its dates."
         )
-    if series.begin is None or series.name not in problem.counted:
+    if series.begin is None or series.observed.noise == "normal":
         return around(fit.solve(dates(fit, totals, horizons))[series.name], totals, horizons)
     z, y = np.tile(fit._z, (_REPLICATES, 1)), simulated(fit, _REPLICATES, seed)
     if series.y.size < _FEW:
         z, _, converged = minimise(problem, z, y, steps=_STEPS)
     else:
-        free = len(problem.names)
-        rough = LooseProblem(problem, held=fit._z[free:].tolist())
-        z[:, :free], _, converged = minimise(rough, z[:, :free], y, steps=_STEPS)
+        noises = np.broadcast_to(np.arange(z.shape[1]) >= len(problem.names), z.shape)
+        rough = problem.solved_to(_RTOL)
+        z, _, converged = minimise(rough, z, y, frozen=noises, steps=_STEPS, tolerance=_ENOUGH)
     refits = Bootstrap(fit, z, int((~converged).sum()), seed)
     paths = refits.paths(series.name, pd.date_range(origin, periods=max(horizons) + 1))
     daily = np.diff(paths.to_numpy().T, axis=1)
-    return totals.iloc[-1] + _reported(daily, problem.dispersion(z, series.name), horizons)
+    return totals.iloc[-1] + _reported(daily, problem.data.dispersion(z, series.name), horizons)
 
 
 def dates(fit: Fit, totals: pd.Series, horizons: Sequence[int]) -> pd.DatetimeIndex:
@@ -91,45 +97,9 @@ def _reported(daily: Array, k: Array | None, horizons: Sequence[int]) -> Array:
     mean = daily.cumsum(axis=1)[:, ends]
     excess = (daily**2 / (_noise.DISPERSION_RANGE[1] if k is None else k)).cumsum(axis=1)[:, ends]
     chances = ((np.arange(_DRAWS) + 0.5) / _DRAWS).reshape(-1, len(daily), 1)
-    draws = _noise.quantile(chances, mean, mean**2 / excess)
+    size = mean**2 / excess
+    draws = stats.nbinom.ppf(chances, size, size / (size + mean))
     return draws.reshape(_DRAWS, -1)
-
-
-_QUICK_STEPS = 25  # later steps only creep along ridges, or finish searches that have lost
-_ENOUGH = 1e-3  # of log-likelihood
-_RTOL = 1e-6
-
-
-class LooseProblem:
-    """A problem that is solved to fewer digits, and whose searches end sooner.
-
-    The minimiser's steps do not depend on the scale of the loss. Only its rule for stopping does.
-    Any `held` values stand for the last coordinates, the dispersions, which are then not searched.
-    """
-
-    def __init__(self, problem: Problem, held: Sequence[float] = ()) -> None:
-        size = problem.lower.size - len(held)
-        self.names, self.lower, self.upper = (
-            problem.names,
-            problem.lower[:size],
-            problem.upper[:size],
-        )
-        self._problem, self._held, self._scale = problem, held, LEAST_GAIN / _ENOUGH
-        self._solver = replace(problem.solver, rtol=_RTOL)
-
-    def _whole(self, z: Array) -> Array:
-        if not self._held:
-            return z
-        return np.hstack([z, np.full((len(z), len(self._held)), self._held)])
-
-    def predict(self, z: Array) -> Array:
-        return self._problem.at_points(self._problem.curves(z, self._solver))
-
-    def loss(self, z: Array, mean: Array, y: Array) -> Array:
-        return self._scale * self._problem.loss(self._whole(z), mean, y)
-
-    def precision(self, z: Array, mean: Array, y: Array) -> Array:
-        return self._scale * self._problem.precision(self._whole(z), mean, y)
 
 
 def quick_fit(
@@ -137,14 +107,6 @@ def quick_fit(
 ) -> Fit:
     """As `fit`, but stop early, leave out the checks of the residuals, and issue no warning."""
     problem = Problem(model, data, parameters, initial, start)
-    if problem.y.size < len(problem.names):
-        raise EpibookError(
-            f"{problem.y.size} data points cannot fix {len(problem.names)} free values. "
-            "Choose a later origin."
-        )
-    z = starting_points(problem, starts, 0)
-    z, loss, converged = minimise(LooseProblem(problem), z, problem.y, steps=_QUICK_STEPS)
-    if not np.isfinite(loss).any():
-        raise SolverError("The model could not be solved from any starting point.")
-    best = int(np.argmax(loss <= loss.min() + LEAST_GAIN))  # the earliest of equals
-    return Fit(problem, z[best], bool(converged[best]))
+    options = {"steps": _QUICK_STEPS, "tolerance": _ENOUGH}
+    ends, best = search(problem.solved_to(_RTOL), starts, 0, 1, **options)
+    return Fit(problem, ends.z[best], bool(ends.converged[best]))

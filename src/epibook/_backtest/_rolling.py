@@ -15,15 +15,15 @@ import pandas as pd
 
 from epibook._backtest._baselines import baseline
 from epibook._backtest._from_fit import from_fit
+from epibook._base._counts import as_counts, as_dates, by_day, checked_horizons
 from epibook._base._display import Summarised
-from epibook._base._errors import EpibookError, EpibookWarning, choices, warn, whole_number
+from epibook._base._errors import Doubt, EpibookError, EpibookWarning, choices, warn, whole_number
 from epibook._base._parallel import spread
-from epibook._base._times import DAY, Times, as_index
-from epibook._base._totals import as_counts, by_day
+from epibook._base._times import DAY, Times
 from epibook._base._types import Array
 from epibook._inference._fit import Fit
+from epibook._surveillance._forecast import from_origin
 from epibook._surveillance._scores import LEVELS, MEDIAN, quantiles_of, weighted_interval_score
-from epibook._surveillance._trend import from_origin
 
 Forecaster: TypeAlias = Callable[[pd.DataFrame, Sequence[int]], Any]
 
@@ -83,10 +83,7 @@ def backtest(
     everyone = {"baseline": baseline, **_checked(forecasters)}
     regions = by_region(counts)
     dates = check_origins(origins, regions)
-    days = tuple(sorted({whole_number("A horizon", h) for h in np.ravel(horizons).tolist()}))
-    if not days:
-        raise EpibookError("There are no horizons. Give days ahead, as in horizons=[3, 7, 14].")
-
+    days = tuple(sorted(checked_horizons(np.unique(horizons))))
     cases = [(region, origin) for region in regions for origin in dates]
     # The data are cut here, so that nothing after an origin reaches the code that forecasts.
     pasts = [regions[region].loc[:origin] for region, origin in cases]
@@ -122,9 +119,12 @@ def backtest(
     for name, failed in failures.groupby("model", sort=False):
         first = failed.iloc[0]
         warn(
-            f"{name} failed on {len(failed)} of {len(cases)} occasions, and the baseline stands "
-            f"in. The first was {first['region']} on {first['origin']:%Y-%m-%d}: {first['reason']}",
-            code="failed-forecasts",
+            Doubt(
+                f"{name} failed on {len(failed)} of {len(cases)} occasions, and the baseline "
+                f"stands in. The first was {first['region']} on {first['origin']:%Y-%m-%d}: "
+                f"{first['reason']}",
+                code="failed-forecasts",
+            )
         )
     quantiles = {name: np.vstack([made[name] for made, _ in found]) for name in everyone}
     return Backtest(quantiles, targets, failures)
@@ -181,7 +181,7 @@ def by_region(counts: pd.DataFrame) -> dict[str, pd.DataFrame]:
             "at least one row. Rename your column, or use the table from read_counts."
         )
     table = counts.set_index("date") if "date" in counts else counts
-    table = table.set_axis(_days(table.index, "The counts"))
+    table = table.set_axis(as_dates(table.index, "the counts"))
     table = table.assign(confirmed=as_counts(table["confirmed"], "the count").to_numpy())
     names = table["region"] if "region" in table else pd.Series("", table.index)
     names = names.astype("string").fillna("").replace("", "all")
@@ -194,7 +194,7 @@ def by_region(counts: pd.DataFrame) -> dict[str, pd.DataFrame]:
 def check_origins(origins: Times, regions: Mapping[str, pd.DataFrame]) -> pd.DatetimeIndex:
     """Return the origins in order, if every region can be forecast from each."""
     several = origins if pd.api.types.is_list_like(origins) else [origins]
-    dates = _days(several, "The origins").unique().sort_values()
+    dates = as_dates(several, "the origins").unique().sort_values()
     for name, rows in regions.items():
         known = rows["confirmed"].dropna().index
         for origin in dates:
@@ -205,17 +205,6 @@ def check_origins(origins: Times, regions: Mapping[str, pd.DataFrame]) -> pd.Dat
                     "the region out."
                 )
     return dates
-
-
-def _days(times: Times, what: str) -> pd.DatetimeIndex:
-    index = as_index(times)
-    dated = isinstance(index, pd.DatetimeIndex) and index.tz is None
-    if not dated or index.empty or not (index == index.normalize()).all():
-        raise EpibookError(
-            f"{what} need calendar dates, with no time of day or time zone, such as "
-            "pandas.date_range('2020-01-30', periods=8, freq='3D')."
-        )
-    return index
 
 
 _CASE = ["model", "region", "origin"]

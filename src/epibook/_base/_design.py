@@ -5,19 +5,14 @@ are Adobe's Source Sans and Source Serif, and Noto Sans CJK for Chinese, under t
 License. ``_static/design.css`` gives the same values to the browser.
 """
 
-import atexit
 import io
 import logging
-import re
-import shutil
-import tempfile
 from base64 import b64encode
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from zlib import crc32
 
-from epibook._base._errors import EpibookError
 from epibook._base._files import code_cache, write_new
 
 STATIC = Path(__file__).resolve().parents[1] / "_static"
@@ -77,18 +72,12 @@ def chinese_font() -> Path:
     """Return a file with the Simplified Chinese face alone, for Matplotlib reads only the first."""
     from fontTools.ttLib import TTFont
 
-    name = "NotoSansCJKsc-Regular.otf"
-    if (path := code_cache() / name).is_file():
-        return path
-    faces = str(files("noto_cjk_sans_otc") / "NotoSansCJK-Regular.ttc")
-    with TTFont(faces, fontNumber=2, lazy=True, recalcTimestamp=False, recalcBBoxes=False) as font:
-        font.save(content := io.BytesIO())
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    if not (path := code_cache() / "NotoSansCJKsc-Regular.otf").is_file():
+        faces = str(files("noto_cjk_sans_otc") / "NotoSansCJK-Regular.ttc")
+        options = {"lazy": True, "recalcTimestamp": False, "recalcBBoxes": False}
+        with TTFont(faces, fontNumber=2, **options) as font:
+            font.save(content := io.BytesIO())
         write_new(path, content.getvalue(), force=True)
-    except (OSError, EpibookError):  # the cache cannot be written to
-        atexit.register(shutil.rmtree, folder := tempfile.mkdtemp(), ignore_errors=True)
-        (path := Path(folder, name)).write_bytes(content.getvalue())
     return path
 
 
@@ -123,8 +112,8 @@ def lone_page(title: str, body: str, *, fonts: bool = True) -> str:
     for face in ((SANS, 400, "normal"), (SERIF, 600, "normal")) if fonts else ():
         content = b64encode(woff(font_files()[face])).decode()
         sheets.append(font_face(*face, f"data:font/woff;base64,{content}"))
-    mark = (STATIC / "mark.svg").read_text("utf-8").replace("<svg", '<svg aria-hidden="true"')
-    mark = re.sub(r' xmlns="[^"]*"|<title>.*</title>', "", mark)
+    logo = b64encode((STATIC / "mark.svg").read_bytes()).decode()
+    mark = f'<img alt="" src="data:image/svg+xml;base64,{logo}">'
     return (
         '<!DOCTYPE html>\n<html lang="en-GB">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epibook._base._in_kernel import for_site
 from epibook._base._language import label, message, tr, write_date
 
 _GREEK = {
@@ -32,8 +33,9 @@ class Shown:
     def __repr__(self) -> str:
         return self.text
 
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
-        return {self.mime: self.source, "text/plain": self.text}
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        kind = "equations" if self.mime == "text/latex" else "diagram"
+        return {self.mime: self.source, "text/plain": self.text} | for_site(kind)
 
 
 def symbol(name: str) -> tuple[str, str, str]:

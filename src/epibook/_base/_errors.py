@@ -1,11 +1,14 @@
 """The errors and warnings that epibook raises, and the phrases that their messages share."""
 
 import sys
+import tomllib
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral
+from pathlib import Path
 from types import FrameType
+from typing import Any
 
 
 class EpibookError(ValueError):
@@ -33,33 +36,38 @@ class EpibookWarning(UserWarning):
     code = ""
 
 
+CODES: dict[str, dict[str, str]] = tomllib.loads(
+    Path(__file__).with_name("codes.toml").read_text(encoding="utf-8")
+)
+"""What each code of a warning means, by topic."""
+
+
 class Doubt(str):
     """An item of a result's ``warnings``: the text, its code, and the name that it is about."""
 
     code: str
     subject: str
 
-    def __new__(cls, text: str, *, code: str = "", subject: str = "") -> "Doubt":
+    def __new__(cls, text: str, code: str, subject: str = "") -> "Doubt":
+        assert any(code in topic for topic in CODES.values()), f"codes.toml lacks {code}"
         doubt = super().__new__(cls, text)
         doubt.code, doubt.subject = code, subject
         return doubt
 
+    def __getnewargs__(self) -> Any:
+        return str(self), self.code, self.subject
 
-def warn(message: str, *, code: str) -> None:
-    """Issue an `EpibookWarning`, attributed to the first caller outside this package."""
+
+def warn(*doubts: Doubt) -> None:
+    """Issue each doubt as an `EpibookWarning`, from the first caller outside this package."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("epibook."):
         frame, level = frame.f_back, level + 1
-    warning = EpibookWarning(str(message))
-    warning.code = code
-    warnings.warn(warning, stacklevel=level)
-
-
-def listed(names: Iterable[str]) -> str:
-    """Return names as in a sentence: "a, b and c"."""
-    *first, last = names
-    return f"{', '.join(first)} and {last}" if first else last
+    for doubt in doubts:
+        warning = EpibookWarning(str(doubt))
+        warning.code = doubt.code
+        warnings.warn(warning, stacklevel=level)
 
 
 def choices(name: object, known: Iterable[str]) -> str:

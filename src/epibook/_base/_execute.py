@@ -1,7 +1,6 @@
 """Run a notebook from a clean start, in the Python that runs epibook."""
 
 import asyncio
-import math
 import os
 import re
 import secrets
@@ -22,11 +21,10 @@ from nbformat import NotebookNode
 from tqdm import tqdm
 
 from epibook._base._errors import EpibookError
-from epibook._base._parallel import PROGRESS_MIME, RELAY_VARIABLE
+from epibook._base._in_kernel import GC_THRESHOLD
 
 WIDGET_MIME = "application/vnd.jupyter.widget-view+json"
 CELL_SECONDS = 900
-_LOG_SECONDS = 15
 
 _KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
 _LANGUAGE = {"name": "python", "pygments_lexer": "ipython3"}
@@ -49,27 +47,6 @@ def kernel_options() -> dict[str, Any]:
 class _OwnKernel(AsyncKernelManager):
     def __init__(self, **options: object) -> None:
         super().__init__(**options, **kernel_options())
-
-
-class _Client(NotebookClient):
-    """Shows the progress of long work beside the count of cells, and keeps it out of the page."""
-
-    def __init__(self, notebook: NotebookNode, bar: Any, **options: Any) -> None:
-        super().__init__(notebook, **options, on_cell_executed=lambda **_: bar.update())
-        self._bar, self._logged = bar, -math.inf
-
-    def output(
-        self, outs: list[NotebookNode], msg: dict[str, Any], display_id: str | None, cell_index: int
-    ) -> NotebookNode | None:
-        state = msg["content"].get("data", {}).get(PROGRESS_MIME)
-        if state is None:
-            return super().output(outs, msg, display_id, cell_index)
-        if not self._bar.disable:
-            self._bar.set_postfix_str(state)
-        elif state and time.monotonic() > self._logged + _LOG_SECONDS:  # a log cannot be redrawn
-            self._logged = time.monotonic()
-            print(f"  {state}", file=sys.stderr, flush=True)
-        return None
 
 
 def use_selector_loop() -> None:
@@ -112,16 +89,16 @@ def execute(
     import matplotlib.font_manager  # noqa: F401
 
     environment = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
-    environment.update({RELAY_VARIABLE: "1", **(env or {})})
+    environment.update(env or {})
     # `jupyter-book build` may have found this package in the checkout, without installing it.
     found = f"import sys; sys.path.append({str(Path(__file__).resolve().parents[2])!r}); "
-    first = f"{found}from epibook._base._in_kernel import start; start(); del start, sys"
+    first = f"{found}import gc; gc.set_threshold({GC_THRESHOLD}); del gc, sys"
     print(f"Running {name}", file=sys.stderr, flush=True)
     start = time.perf_counter()
     with tqdm(desc=name, total=len(code), unit="cell", leave=False, disable=None) as bar:
-        client = _Client(
+        client = NotebookClient(
             notebook,
-            bar,
+            on_cell_executed=lambda **_: bar.update(),
             kernel_name="python3",
             kernel_manager_class=_OwnKernel,
             extra_arguments=[
@@ -164,6 +141,7 @@ def _refuse_warnings(notebook: NotebookNode, name: str) -> None:
         expected = {"show-stderr", "remove-stderr"} & set(cell.metadata.get("tags", ()))
         if output.get("name") == "stderr" and output.text.strip() and not expected:
             raise EpibookError(
-                f"{name}, cell {number}, gave a warning. Mend its cause, or tag the cell "
-                f"'show-stderr' if readers are meant to see it.\n{output.text.strip()}"
+                f"{name}, cell {number}, gave a warning. Mend its cause. If readers are meant to "
+                "see it, call plots.setup() first, or for a library's warning tag the cell "
+                f"'show-stderr'.\n{output.text.strip()}"
             )

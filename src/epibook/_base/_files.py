@@ -1,14 +1,17 @@
-"""Where the book's files are, reading TOML, and writing a file whole or not at all."""
+"""Where the book's files are, and writing a file whole or not at all."""
 
+import atexit
 import os
 import secrets
+import shutil
 import tempfile
-import tomllib
+from contextlib import suppress
+from functools import cache
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import platformdirs
+from boltons.fileutils import atomic_save
 
 from epibook._base._errors import EpibookError
 
@@ -35,9 +38,15 @@ def book_folder() -> Path:
     return next((folder for folder in (here, *here.parents) if _is_book(folder)), packaged_book())
 
 
+@cache
 def code_cache() -> Path:
-    """Return the folder that holds compiled models. It may not exist."""
-    return Path(os.environ.get("EPIBOOK_CACHE") or platformdirs.user_cache_dir("epibook"))
+    """Return the folder of compiled models: the user's cache if it can be written to."""
+    folder = Path(os.environ.get("EPIBOOK_CACHE") or platformdirs.user_cache_dir("epibook"))
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        atexit.register(shutil.rmtree, folder := Path(tempfile.mkdtemp()), ignore_errors=True)
+    return folder
 
 
 def check_target(path: str | PathLike[str], *, force: bool, option: str = "force=True") -> Path:
@@ -61,53 +70,25 @@ def check_writable(path: Path) -> None:
         if path.exists():
             path.open("r+b").close()  # Windows refuses while Excel has it open
     except OSError as error:
-        raise EpibookError(
-            f"{path} cannot be written: {error.strerror}. If it is open in another program, such "
-            "as Excel, close it. Otherwise choose another place."
-        ) from None
+        raise _not_written(path, error) from None
+
+
+def _not_written(path: str | PathLike[str], error: OSError) -> EpibookError:
+    return EpibookError(
+        f"{path} cannot be written: {error.strerror}. If it is open in another program, such as "
+        "Excel, close it. Otherwise choose another place."
+    )
 
 
 def write_new(
     path: str | PathLike[str], text: str | bytes, *, force: bool, option: str = "force=True"
 ) -> None:
-    """Write UTF-8 text beside the target, and give it the target's name once it is complete."""
+    """Write a file whole or not at all. Text is written as UTF-8."""
     target = check_target(path, force=force, option=option)
-    part = target.with_name(f".epibook-{secrets.token_hex(8)}.part")
+    part = f".epibook-{secrets.token_hex(8)}.part"
     try:
-        with part.open("xb") as file:
+        # Without overwrite, boltons needs hard links, which memory sticks lack.
+        with atomic_save(str(target), overwrite=True, part_file=part) as file:
             file.write(text if isinstance(text, bytes) else text.encode(errors="backslashreplace"))
-            file.flush()
-            os.fsync(file.fileno())
-        if force:
-            if target.exists():
-                part.chmod(target.stat().st_mode)
-            part.replace(target)
-            return
-        try:
-            os.link(part, target)  # unlike a rename, this fails if the name was taken meanwhile
-        except OSError:  # it was; or this file system has no links
-            part.replace(check_target(path, force=False, option=option))
     except OSError as error:
-        raise EpibookError(f"{path} was not written: {error.strerror or error}.") from error
-    finally:
-        part.unlink(missing_ok=True)
-
-
-def read_toml(path: Path, name: str, *, schema: Any = None, advice: str = "") -> dict[str, Any]:
-    """Read a TOML file, and check it against a JSON schema. An error calls the file `name`."""
-    try:
-        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (ValueError, RecursionError) as error:
-        raise EpibookError(f"{name} is not TOML in UTF-8: {error}. {advice}".strip()) from None
-    if isinstance(version := content.get("version"), str) and version.isdecimal():
-        content["version"] = int(version)
-    if schema is not None:
-        import jsonschema  # slow to import
-
-        if fault := jsonschema.exceptions.best_match(
-            jsonschema.Draft202012Validator(schema).iter_errors(content)
-        ):
-            steps = [step + 1 if isinstance(step, int) else step for step in fault.absolute_path]
-            where = " ".join(map(str, steps)) or "at the top"
-            raise EpibookError(f"{name}, {where}: {fault.message}. {advice}")
-    return content
+        raise _not_written(path, error) from None

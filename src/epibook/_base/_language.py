@@ -153,11 +153,11 @@ def sentences(parts: Iterable[str]) -> str:
     return ("" if _current == "zh" else " ").join(filter(None, parts))
 
 
-def listing(names: Iterable[str]) -> str:
+def listed(names: Iterable[str]) -> str:
     """Return names as in a sentence: "a, b and c"."""
-    *first, last = names
-    others = ("、" if _current == "zh" else ", ").join(first)
-    return tr("{others} and {last}", others=others, last=last) if first else last
+    from babel.lists import format_list
+
+    return format_list(list(names), locale="en_GB" if _current == "en" else LOCALES[_current])
 
 
 def write_date(date: Any, parts: str) -> str:

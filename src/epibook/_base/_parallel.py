@@ -1,7 +1,5 @@
 """Long work: split into fixed pieces, spread over cores, with a progress bar."""
 
-import io
-import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -20,36 +18,20 @@ from epibook._base._types import Array
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 _QUIET_SECONDS = 1
-# A build sets this variable in its kernels, and takes outputs of this type for its own display.
-RELAY_VARIABLE, PROGRESS_MIME = "EPIBOOK_RELAY_PROGRESS", "text/vnd.epibook.progress"
-
-
-class _Relayed(tqdm):
-    """A bar in a notebook that is being built, whose state is sent to the builder."""
-
-    def display(self, msg: str | None = None, pos: int | None = None) -> None:
-        state = f"{self.desc} {self.n}/{self.total}" if msg is None else msg
-        sys.modules["IPython"].display.publish_display_data({PROGRESS_MIME: state})
-
-
-def _kernel() -> Any:
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return getattr(shell, "kernel", None)
 
 
 def _watched() -> bool:
     """Is a person watching? A notebook run by a script must store the same outputs each time."""
-    if hasattr(kernel := _kernel(), "get_parent"):
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    kernel: Any = getattr(shell, "kernel", None)
+    if hasattr(kernel, "get_parent"):
         return bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
     return sys.stderr is not None and sys.stderr.isatty()
 
 
 def progress(label: str, total: int | None) -> Any:
     """Return a progress bar that appears once the work has taken a second."""
-    options = {"desc": label, "total": total, "delay": _QUIET_SECONDS, "leave": False}
-    if os.environ.get(RELAY_VARIABLE) and _kernel():
-        return _Relayed(**options, file=io.StringIO(), mininterval=_QUIET_SECONDS)
-    return tqdm(**options, disable=not _watched())
+    return tqdm(desc=label, total=total, delay=_QUIET_SECONDS, leave=False, disable=not _watched())
 
 
 def slices(count: int, size: int) -> list[slice]:

@@ -2,8 +2,16 @@
 
 import posixpath
 import re
+from collections.abc import Callable
+from typing import NamedTuple
 
-LOCAL_LINK = re.compile(r"(?<!!)\[([^][]+)\]\((?![a-z]+:)([^)\s#]+\.(?:ipynb|md)(?:#[^)\s]*)?)\)")
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
+
+SOLUTION_MARKS = ("# BEGIN SOLUTION", "# END SOLUTION", "# SOLUTION")
+_LOCAL_LINK = re.compile(
+    r"(?<!!)\[((?:[^][]|\[[^][]*\])+)\]\(([\w./%-]+\.(?:ipynb|md))?(?:#([^)\s]*))?\)"
+)
 _OPENING = """\
 # This cell checks that the book's package, epibook, is installed.
 import importlib.util
@@ -37,33 +45,50 @@ _FROM_REPOSITORY = """\
     print("Done. If an import fails below, choose Runtime > Restart session, and run again.")"""
 
 
-def setup_cell(repository: str) -> str:
-    """Return code that says how to install the package if it is missing, or does so in Colab.
+def setup_cell(repository: str) -> NotebookNode:
+    """Return a cell that says how to install the package if it is missing, or does so in Colab.
 
     `repository` is the URL of the book's Git repository, or empty if it has none.
     """
     url = repository.strip().rstrip("/").removeprefix("git+")
-    if not url:
-        return _OPENING + _FROM_FOLDER
-    return _OPENING + _FROM_REPOSITORY.replace("SOURCE", repr(f"git+{url}"))
+    rest = _FROM_REPOSITORY.replace("SOURCE", repr(f"git+{url}")) if url else _FROM_FOLDER
+    metadata = {"tags": ["setup", "remove-cell"], "jupyter": {"source_hidden": True}}
+    return new_code_cell(_OPENING + rest, id="setup", metadata=metadata)
 
 
-def without_local_links(markdown: str, folder: str, address: str) -> str:
-    """Point each link to another file of the book at the web, or else leave only its words.
+class Link(NamedTuple):
+    """A link within the book. Its `path` is empty if it stays on the page."""
+
+    words: str
+    path: str
+    fragment: str
+
+    def __str__(self) -> str:
+        return f"[{self.words}]({self.path}{self.fragment and '#'}{self.fragment})"
+
+    def source(self, folder: str) -> str:
+        """Return the file that it leads to, from the book's root, if it stands in `folder`."""
+        return posixpath.normpath(posixpath.join(folder, self.path))
+
+
+def rewrite_links(markdown: str, rule: Callable[[Link], Link | str]) -> str:
+    """Replace each link within the book by what `rule` makes of it."""
+    return _LOCAL_LINK.sub(lambda found: str(rule(Link(*found.groups("")))), markdown)
+
+
+def on_the_web(link: Link, folder: str, address: str) -> Link | str:
+    """Point a link to another file of the book at the web, or else leave only its words.
 
     `folder` holds the notebook, as in "notebooks". `address` is the URL of the site, which ends in
     a slash, or that of its repository on GitHub, or empty.
     """
-
-    def rewrite(link: re.Match[str]) -> str:
-        path, _, fragment = link[2].partition("#")
-        path = posixpath.normpath(posixpath.join(folder, path))
-        if address.endswith("/"):
-            page = re.sub(r"\.(ipynb|md)$", ".html", path)
-            place = re.sub(r"[^a-z\d]+", "-", fragment.lower()).strip("-")
-            return f"[{link[1]}]({address}{page}{place and '#'}{place})"
-        if address.startswith("https://github.com/"):
-            return f"[{link[1]}]({address.removesuffix('.git')}/blob/HEAD/{path})"
-        return link[1]
-
-    return LOCAL_LINK.sub(rewrite, markdown)
+    if not link.path:
+        return link
+    if address.endswith("/"):
+        page = re.sub(r"\.(ipynb|md)$", ".html", link.source(folder))
+        place = re.sub(r"[^a-z\d]+", "-", link.fragment.lower()).strip("-")
+        return Link(link.words, address + page, place)
+    if address.startswith("https://github.com/"):
+        repository = address.removesuffix(".git")
+        return Link(link.words, f"{repository}/blob/HEAD/{link.source(folder)}", "")
+    return link.words

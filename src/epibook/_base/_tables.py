@@ -1,11 +1,10 @@
 """The book's tables of official figures."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
-from epibook._base._errors import EpibookError
+from epibook._base._errors import EpibookError, choices
 from epibook._base._files import book_folder
 
 _RESTORE = "`epibook new DIR` makes a fresh copy of the book, with the original tables."
@@ -46,7 +45,7 @@ def load(name: str, *, region: str | None = None) -> pd.DataFrame:
     if not paths:
         raise EpibookError(f"There are no tables in {folder}. {_RESTORE}")
     if not isinstance(name, str) or name not in paths:
-        raise EpibookError(f"There is no table named {name!r}. Choose from: {_listed(paths)}.")
+        raise EpibookError(f"There is no table named {name!r}. {choices(name, sorted(paths))}")
 
     table = _read(paths[name])
     if region is not None:
@@ -59,8 +58,10 @@ def load(name: str, *, region: str | None = None) -> pd.DataFrame:
 
 def _read(path: Path) -> pd.DataFrame:
     try:
-        # Only an empty cell is unknown: "None" and "NA" are words. Spreadsheets add a UTF-8 mark.
+        # "None" and "NA" are words, except among numbers. Spreadsheets add a UTF-8 mark.
         table = pd.read_csv(path, encoding="utf-8-sig", keep_default_na=False, na_values=[""])
+        numbers = pd.read_csv(path, encoding="utf-8-sig").select_dtypes("number")
+        table[numbers.columns] = numbers
     except (OSError, ValueError) as error:
         raise EpibookError(
             f"{path} cannot be read as CSV in UTF-8 ({str(error).strip()}). {_RESTORE}"
@@ -82,10 +83,6 @@ def _select(table: pd.DataFrame, name: str, region: str) -> pd.DataFrame:
     regions = set(table["region"].dropna())
     if not isinstance(region, str) or region not in regions:
         raise EpibookError(
-            f"The table {name!r} has no region {region!r}. Choose from: {_listed(regions)}."
+            f"The table {name!r} has no region {region!r}. {choices(region, sorted(regions))}"
         )
     return table[table["region"] == region].drop(columns="region").reset_index(drop=True)
-
-
-def _listed(choices: Iterable[object]) -> str:
-    return ", ".join(sorted(map(str, choices)))

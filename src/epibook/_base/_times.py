@@ -1,4 +1,4 @@
-"""Times given as numbers or as dates."""
+"""Times given as numbers or as dates. A time zone is dropped, and the local time is kept."""
 
 import datetime as dt
 import re
@@ -39,6 +39,7 @@ def as_index(times: Times) -> pd.Index:
 def as_days(index: pd.Index, start: pd.Timestamp | None = None) -> Array:
     """Return model time. Dates count in days from `start`, by default the first of them."""
     if isinstance(index, pd.DatetimeIndex):
+        index = index.tz_localize(None)
         index = (index - (index[0] if start is None else start)) / DAY
     days = np.array(index, float)
     if not days.size or not np.isfinite(days).all() or (np.diff(days) <= 0).any():
@@ -51,7 +52,8 @@ def as_days(index: pd.Index, start: pd.Timestamp | None = None) -> Array:
 
 def start_of(index: pd.Index) -> pd.Timestamp | None:
     """Return the date of t = 0, or None if the times are numbers."""
-    return index[0] if isinstance(index, pd.DatetimeIndex) and len(index) else None
+    dated = isinstance(index, pd.DatetimeIndex) and len(index)
+    return index[0].tz_localize(None) if dated else None
 
 
 def is_date(value: object) -> bool:
@@ -67,21 +69,18 @@ def as_date(what: str, value: Any) -> pd.Timestamp:
         if isinstance(value, str | dt.date | np.datetime64) and pd.notna(
             date := pd.Timestamp(value)
         ):
-            return date
+            return date.tz_localize(None)
     except ValueError:
         pass
     raise ModelError(f"{what} is {value!r:.80}, which is no date. Write it like '2020-10-23'.")
 
 
 def day_numbers(what: str, dates: Iterable[Any], start: pd.Timestamp | None) -> Array:
-    """Return dates as days from `start`. A date with no time zone is taken in that of `start`."""
+    """Return dates as days from `start`."""
     if start is None:
         raise ModelError(
             f"{what} is given as a date, but the times are numbers. Give the times as dates too, "
             "or give a day number in its place."
         )
     known = dates if isinstance(dates, pd.DatetimeIndex) else [as_date(what, d) for d in dates]
-    index = pd.DatetimeIndex(known)
-    if index.tz is None or start.tz is None:
-        index = index.tz_localize(start.tz)
-    return np.array((index - start) / DAY, float)
+    return np.array((pd.DatetimeIndex(known).tz_localize(None) - start) / DAY, float)

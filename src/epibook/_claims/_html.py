@@ -4,10 +4,9 @@ The line that `Claims.check` shows has an id, and every other mention of the cla
 JupyterLab does not load the book's style sheet, so what it needs is in ``style`` attributes.
 """
 
-import re
 from collections import Counter
 from collections.abc import Sequence
-from html import escape, unescape
+from html import escape
 
 from epibook._base._language import message, sentences, tr, write_date
 from epibook._claims import _wording as words
@@ -16,7 +15,6 @@ from epibook._claims._wording import Row, claim_count, counted, labelled, standi
 
 Board = list[tuple[Paper, list[Row]]]
 
-SITE_LINK = "data-site-href"
 _NO_CAUSE = message("No cause has been recorded.")
 _WAITING = message("Run the notebook to its end, and the verdicts will appear here.")
 _LEFT = 'style="text-align:left;vertical-align:top"'
@@ -28,11 +26,12 @@ def anchor(row: Row) -> str:
 
 
 def link(row: Row, html: str) -> str:
-    """Link to a claim's working. On the scoreboard a row has the address of its page."""
-    if "address" in row and not row["address"]:  # no notebook shows this claim
+    """Link to a claim's working. On the site a row has the address of its page, or None.
+
+    In JupyterLab it has none, for a link cannot lead to an output there.
+    """
+    if row.get("address") is None:
         return html
-    if "address" not in row:  # JupyterLab cannot jump to an output, so only the site links this
-        return f'<a {SITE_LINK}="#{anchor(row)}">{html}</a>'
     return f'<a href="{escape(row["address"])}#{anchor(row)}">{html}</a>'
 
 
@@ -50,21 +49,23 @@ def fold(label: str, html: str) -> str:
     return f'<details class="epibook-fold"><summary>{escape(label)}</summary>{html}</details>'
 
 
-def plain_text(html: str) -> str:
-    """Return this module's HTML as lines of text, for a terminal."""
-    html = re.sub(r'<span aria-hidden="true">.*?</span>(.*?)</span>', r"[\1]", html)
-    html = re.sub(r"</(p|li)>|<br>", "\n", html)
-    return unescape(re.sub(r"<[^>]*>", "", html)).strip()
-
-
 def _list(items: Sequence[str], tag: str = "ul") -> str:
     return f"<{tag}>" + "".join(f"<li>{item}</li>" for item in items) + f"</{tag}>"
 
 
+def _verdict(row: Row, title: str) -> str:
+    missed = f" {badge('missed')}" if words.outcome_text(row) == tr("missed") else ""
+    return f"<b>{title}</b> {badge(standing(row))}{missed}"
+
+
+def headline_verdicts(rows: Sequence[Row]) -> list[str]:
+    """Return each headline result's name and verdict, or else the tallies."""
+    return [_verdict(r, escape(r["what"])) for r in rows if r["headline"]] or words.tallies(rows)
+
+
 def _result(row: Row, title: str, why: str = "") -> str:
     text = escape(sentences((words.comparison(row), why, words.outcome(row))))
-    missed = f" {badge('missed')}" if words.outcome_text(row) == tr("missed") else ""
-    return f"<b>{title}</b> {badge(standing(row))}{missed}<br>{text}"
+    return f"{_verdict(row, title)}<br>{text}"
 
 
 def line_html(row: Row) -> str:
@@ -98,6 +99,16 @@ def summary_html(paper: Paper, rows: Sequence[Row]) -> str:
     if any(row["verdict"] is None for row in headlines or rows):
         html += f"<p><em>{tr(_WAITING)}</em></p>"
     return f'<div class="epibook-summary">{html}</div>'
+
+
+def summary_text(paper: Paper, rows: Sequence[Row]) -> str:
+    """Return the headline results as lines of text, for a terminal."""
+    return "\n".join([words.line_text(r) for r in rows if r["headline"]] or words.tallies(rows))
+
+
+def findings_text(paper: Paper, rows: Sequence[Row]) -> str:
+    """Return the tallies and the causes of failure as lines of text."""
+    return "\n".join([*words.tallies(rows), *map(stopped, by_cause(paper, rows))])
 
 
 def findings_html(paper: Paper, rows: Sequence[Row]) -> str:
@@ -136,7 +147,7 @@ def _notes(row: Row, rows: Sequence[Row]) -> list[str]:
         first = next(r for r in rows if r["cause"] == row["cause"] and not r["cannot_pass"])
         same = tr("Same cause as the claim “{claim}”", claim=first["what"])
         notes.append(labelled(tr("Why"), row["cause"]) if first is row else same)
-    if row.get("unclear_outcome"):
+    if row["unclear_outcome"]:
         notes.append(row["unclear_outcome"])
     return notes
 
@@ -144,15 +155,14 @@ def _notes(row: Row, rows: Sequence[Row]) -> list[str]:
 def _row_html(row: Row, rows: Sequence[Row], headings: Sequence[str]) -> str:
     notes = "".join(f"<br><small>{escape(note)}</small>" for note in _notes(row, rows))
     what, place, marks = escape(row["what"]), escape(row["place"]), ""
-    if row["not_checkable"] and "address" not in row:  # it has no other working than this row
+    if row["not_checkable"] and not row.get("address"):  # it has no other working than this row
         marks += f' id="{anchor(row)}"'
     else:
         what = link(row, what)
     if row["headline"]:
         what, marks = f"<b>{what}</b>", f"{marks} data-headline"
         place = tr("headline result; {place}", place=place)
-    if row["source"]:
-        marks += f' data-source="{row["source"]}"'  # for the menu in verdicts.js
+    marks += f' data-source="{row["source"]}"'  # for the menu in verdicts.js
     place = tr("({text})", text=place)
     claim = f"{what} <small>{place}</small>"
     computed = "" if row["reading"] is None else words.value_text(row["computed"], row)
@@ -188,7 +198,7 @@ def table_html(rows: Sequence[Row], *, label: str) -> str:
 
 def timing(paper: Paper, rows: Sequence[Row], *, brief: bool = False) -> str:
     """Say if a headline forecast was submitted after its outcome, which makes it no blind test."""
-    if not any(row["headline"] and row.get("after_outcome") for row in rows):
+    if not any(row["headline"] and row["after_outcome"] for row in rows):
         return ""
     if paper.submitted is None:
         return tr("Submitted after the outcome was known, or nearly known.")
@@ -198,7 +208,7 @@ def timing(paper: Paper, rows: Sequence[Row], *, brief: bool = False) -> str:
     return tr("Submitted on {day}, after the outcome was known, or nearly known.", day=day)
 
 
-def _tally_table(board: Board, source: str | None, caption: str) -> str:
+def _tally_table(board: Board, source: str, caption: str) -> str:
     groups = [(paper.title, rows) for paper, rows in board]
     groups.append((tr("All"), [row for _, rows in board for row in rows]))
     body = ""
@@ -224,8 +234,6 @@ def tally_html(board: Board) -> str:
     """Return the tallies of all the papers, with model results apart from bulletin arithmetic."""
     every = [row for _, rows in board for row in rows]
     lines = words.tallies(every)
-    if all(paper.version == 1 for paper, _ in board):
-        return _tally_table(board, None, sentences(lines))
     if headlines := [row for row in every if row["headline"]]:
         lines.insert(0, headline_counts(headlines))
     explained = [row for row in counted(every) if row["cause"]]
@@ -241,7 +249,7 @@ def tally_html(board: Board) -> str:
             )
         )
     sources = {row["source"] for row in counted(every)}
-    names = [*words.SOURCE_NAMES.items(), (None, message("Claims with no stated source"))]
+    names = words.SOURCE_NAMES.items()
     tables = "".join(_tally_table(board, key, tr(name)) for key, name in names if key in sources)
     return f'<div class="epibook-totals">{_list(lines)}</div>' + fold(
         tr("The tally for each paper"), tables

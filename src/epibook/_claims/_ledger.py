@@ -3,7 +3,7 @@
 import datetime as dt
 import difflib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -13,9 +13,10 @@ from IPython.display import DisplayHandle, display
 
 from epibook._base._errors import EpibookError
 from epibook._base._files import book_folder
+from epibook._base._in_kernel import for_site
 from epibook._base._language import tr
+from epibook._claims import _html
 from epibook._claims._file import Paper, paper_for_readers
-from epibook._claims._html import findings_html, line_html, plain_text, summary_html, table_html
 from epibook._claims._rules import Claim, Value
 from epibook._claims._wording import CLAIMS_MIME, Row, line_text, tally_text
 
@@ -24,8 +25,6 @@ ROWS_VERSION = 1
 
 # Enough for any printed value, and few enough that two machines store the same digits.
 _STORED_DIGITS = 5
-
-_Writer = Callable[[Paper, Sequence[Row]], str]
 
 
 class Claims:
@@ -58,7 +57,7 @@ class Claims:
             )
         self._paper = paper_for_readers(files[paper])
         self._rows = {id: blank_row(self._paper, c) for id, c in self._paper.claims.items()}
-        self._waiting: list[tuple[DisplayHandle, _Writer]] = []
+        self._waiting: list[tuple[DisplayHandle, Callable[[], dict[str, Any]]]] = []
 
     def __repr__(self) -> str:
         return f"Claims({self._paper.name!r})"
@@ -116,7 +115,8 @@ class Claims:
         if (outcome := _value(claim, happened)) is not None:
             row |= {"happened": _stored(outcome), "came_true": claim.came_true(outcome)}
         self._rows[claim.id] = row
-        display({"text/html": line_html(row), "text/plain": line_text(row)}, raw=True)
+        bundle = {"text/html": _html.line_html(row), "text/plain": line_text(row)}
+        display(bundle | for_site("verdict", id=_html.anchor(row), text=line_text(row)), raw=True)
 
     def reproduced(self, *names: str) -> bool:
         """Say whether all these claims are reproduced, so that a sentence can follow its verdicts.
@@ -133,34 +133,44 @@ class Claims:
 
         It may stand before the checks, because :meth:`table` fills it in.
         """
-        self._show(summary_html)
+        self._show(self._summary)
 
     def findings(self) -> None:
         """Show the tallies, and each cause of failure once, with the claims that fail from it.
 
         It may stand before the checks, because :meth:`table` fills it in.
         """
-        self._show(findings_html)
+        self._show(self._findings)
 
     def table(self) -> None:
         """Show every claim with its verdict. The book's scoreboard is gathered from this."""
-        for handle, write in self._waiting:
-            handle.update(self._bundle(write), raw=True)
+        for handle, bundle in self._waiting:
+            handle.update(bundle(), raw=True)
+        rows, label = list(self._rows.values()), tr("Verdicts: {paper}", paper=self._paper.title)
+        shown = self._bundle("table", lambda _, rows: _html.table_html(rows, label=label))
+        shown["text/plain"] = tally_text(rows)
+        display(shown | {CLAIMS_MIME: {"version": ROWS_VERSION, "claims": rows}}, raw=True)
+
+    def _bundle(
+        self, kind: str, write: Callable[[Paper, list[Row]], str], **more: Any
+    ) -> dict[str, Any]:
+        """Return HTML for JupyterLab, and for the site, where each claim links to its working."""
         rows = list(self._rows.values())
-        bundle = {
-            "text/html": table_html(rows, label=tr("Verdicts: {paper}", paper=self._paper.title)),
-            "text/plain": tally_text(rows),
-            CLAIMS_MIME: {"version": ROWS_VERSION, "claims": rows},
-        }
-        display(bundle, raw=True)
+        linked = write(self._paper, [row | {"address": ""} for row in rows])
+        return {"text/html": write(self._paper, rows)} | for_site(kind, html=linked, **more)
 
-    def _bundle(self, write: _Writer) -> dict[str, str]:
-        html = write(self._paper, list(self._rows.values()))
-        return {"text/html": html, "text/plain": plain_text(html)}
+    def _summary(self) -> dict[str, Any]:
+        rows = list(self._rows.values())
+        shown = self._bundle("summary", _html.summary_html, results=_html.headline_verdicts(rows))
+        return shown | {"text/plain": _html.summary_text(self._paper, rows)}
 
-    def _show(self, write: _Writer) -> None:
-        if handle := display(self._bundle(write), raw=True, display_id=True):
-            self._waiting.append((handle, write))
+    def _findings(self) -> dict[str, Any]:
+        text = _html.findings_text(self._paper, list(self._rows.values()))
+        return self._bundle("findings", _html.findings_html) | {"text/plain": text}
+
+    def _show(self, bundle: Callable[[], dict[str, Any]]) -> None:
+        if handle := display(bundle(), raw=True, display_id=True):
+            self._waiting.append((handle, bundle))
 
     def _find(self, name: str) -> Claim:
         paper = self._paper
@@ -202,7 +212,7 @@ def blank_row(paper: Paper, claim: Claim) -> Row:
         "happened": None,
         "came_true": None,
         "headline": claim.headline,
-        "source": claim.source or None,
+        "source": claim.source,
         "cause": None,
         "cannot_fail": claim.cannot_fail or None,
         "cannot_pass": claim.cannot_pass or None,

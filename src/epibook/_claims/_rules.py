@@ -3,8 +3,12 @@
 import datetime as dt
 import operator
 import re
-from dataclasses import dataclass
 from decimal import Decimal
+from typing import Annotated, Literal
+
+from pydantic import StringConstraints, model_validator
+
+from epibook._base._toml import Table, Text
 
 RELATIVE = 0.01
 RELATIVE_IF_ABOUT = 0.05
@@ -27,27 +31,44 @@ FORMS = {
 }
 
 
-@dataclass(frozen=True)
-class Claim:
+class Claim(Table):
     """One printed result. ``data/claims/README.md`` describes the fields."""
 
-    id: str
-    what: str
-    place: str
-    printed: str
-    kind: str = "number"
+    id: Annotated[str, StringConstraints(pattern=r"^([^.]+\.)?[A-Za-z0-9_]+$")]
+    what: Text
+    place: Text
+    printed: Text
+    kind: Literal["number", "count", "days", "date", "bound", "statement"] = "number"
     unit: str = ""
     about: bool = False
-    not_checkable: str = ""
+    not_checkable: Text = ""
     headline: bool = False
-    source: str = ""
-    cause: str = ""
-    cannot_fail: str = ""
-    cannot_pass: str = ""
+    source: Literal["model", "bulletins"] = "model"
+    cause: Text = ""
+    cannot_fail: Text = ""
+    cannot_pass: Text = ""
     vague: bool = False
     inference: bool = False
     after_outcome: bool = False
-    unclear_outcome: str = ""
+    unclear_outcome: Text = ""
+
+    @model_validator(mode="after")
+    def _check(self) -> "Claim":
+        if sum(map(bool, (self.cannot_fail, self.cannot_pass, self.not_checkable))) > 1:
+            raise ValueError("keep only one of 'cannot_fail', 'cannot_pass' and 'not_checkable'")
+        if self.vague and not self.cannot_fail:
+            raise ValueError("'vague' needs 'cannot_fail', which gives the reason")
+        if self.kind == "count" and self.about:
+            raise ValueError("a count is exact. Remove 'about', or set kind 'number'")
+        form, example = FORMS[self.kind]
+        if not re.fullmatch(form, self.printed):
+            raise ValueError(
+                f"{self.printed!r} does not suit kind {self.kind!r}. Write it like {example!r}, or "
+                "set another kind"
+            )
+        if self.kind == "date":
+            dt.date.fromisoformat(self.printed)
+        return self
 
     def _part(self, name: str) -> str:
         match = re.fullmatch(FORMS[self.kind][0], self.printed)

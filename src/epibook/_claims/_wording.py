@@ -55,7 +55,7 @@ def standing(row: Row) -> str | None:
     fields = ["vague", "cannot_fail", "cannot_pass"]
     if row["verdict"] == "not-reproduced":
         fields.append("inference")
-    return next((key for key in fields if row.get(key)), row["verdict"])
+    return next((key for key in fields if row[key]), row["verdict"])
 
 
 def by_standing(rows: Sequence[Row]) -> dict[str | None, list[Row]]:
@@ -133,11 +133,11 @@ def outcome_text(row: Row) -> str:
     """Say whether a forecast came true; nothing for any other claim."""
     if row["came_true"] is None:
         return ""
-    if row.get("unclear_outcome"):
+    if row["unclear_outcome"]:
         return tr("cannot be scored")
-    if row.get("vague"):
+    if row["vague"]:
         return tr("no real test")
-    if row["came_true"] and row.get("after_outcome"):
+    if row["came_true"] and row["after_outcome"]:
         return tr("submitted after the outcome")
     if row["came_true"] and row["cannot_fail"]:
         return tr("no real test")
@@ -172,7 +172,7 @@ def comparison(row: Row) -> str:
     else:
         text = tr("The paper gives {printed}, and we get {ours}")
     parts = [text.format(printed=printed, ours=ours)]
-    if (change := change_text(row)) and not row.get("vague"):
+    if (change := change_text(row)) and not row["vague"]:
         parts.append(labelled(tr("The change"), change))
     if reason := row["cannot_fail"] or row["cannot_pass"]:
         parts.append(reason)
@@ -185,13 +185,13 @@ def outcome(row: Row) -> str:
     """Say what became of a forecast; nothing for any other claim."""
     if row["came_true"] is None:
         return ""
-    if reason := row.get("unclear_outcome"):
+    if reason := row["unclear_outcome"]:
         ending = stopped(reason)
-    elif row.get("vague"):
+    elif row["vague"]:
         ending = ""
     elif not row["came_true"]:
         ending = tr("The forecast missed.")
-    elif row.get("after_outcome"):
+    elif row["after_outcome"]:
         ending = tr("The paper was submitted when the outcome was known, or nearly so.")
     else:  # a forecast that is no real test earns no credit
         ending = "" if row["cannot_fail"] else tr("The forecast came true.")
@@ -232,10 +232,9 @@ def verdict_counts(rows: Sequence[Row]) -> str:
 def tallies(rows: Sequence[Row]) -> list[str]:
     """Return the number of claims with each verdict, as a sentence for each source."""
     lines = []
-    for source in (*SOURCE_NAMES, None):
+    for source, name in SOURCE_NAMES.items():
         if group := [row for row in counted(rows) if row["source"] == source]:
-            name = tr(SOURCE_NAMES[source]) if source else claim_count(len(group))
-            lines.append(stopped(labelled(name, verdict_counts(group))))
+            lines.append(stopped(labelled(tr(name), verdict_counts(group))))
     if left_out := [row for row in rows if row["cannot_fail"] or row["cannot_pass"]]:
         lines.append(stopped(labelled(tr("Not counted"), verdict_counts(left_out))))
     return lines

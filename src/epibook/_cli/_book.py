@@ -1,15 +1,11 @@
 """``epibook new``, ``build``, ``translate`` and ``refresh``: the commands that work on a book."""
 
 import argparse
-import subprocess
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from epibook._base._errors import EpibookError
-from epibook._base._files import code_cache, packaged_book
+from epibook._base._files import packaged_book
 
 
 def register(subparsers: Any) -> None:
@@ -67,25 +63,10 @@ def _new(args: argparse.Namespace) -> int:
     return 0
 
 
-@contextmanager
-def _compiling() -> Iterator[None]:
-    """On a new machine, compile the stepper on a spare core while the build gets ready."""
-    if any(code_cache().glob("epibook_model_*.py")):
-        yield
-        return
-    solve = "from epibook import Model; Model({'A ->': 'A'}).solve_many({}, {'A': [1]}, [0, 1])"
-    with subprocess.Popen([sys.executable, "-P", "-c", solve], stderr=subprocess.DEVNULL) as helper:
-        try:
-            yield
-        finally:
-            helper.kill()
-
-
 def _build(args: argparse.Namespace) -> int:
-    with _compiling():
-        from epibook._site._build import build
+    from epibook._site._build import build
 
-        index = build(args.folder, fresh=args.fresh, language=args.language)
+    index = build(args.folder, fresh=args.fresh, language=args.language)
     index = index / ("" if args.language in (None, "en") else args.language) / "index.html"
     print(f"The book is built. Open this in a browser:\n  {index.as_uri()}")
     return 0
@@ -97,8 +78,7 @@ def _translate(args: argparse.Namespace) -> int:
     if not (args.folder / "_toc.yml").is_file():
         raise EpibookError(f"{args.folder} is not a book: it has no _toc.yml. Name its folder.")
     lines = untranslated(args.folder, args.update)
-    print(*lines, sep="\n", end="\n" * bool(lines))
-    print(f"Passages to translate: {len(lines)}.")
+    print(*lines, f"Passages to translate: {len(lines)}.", sep="\n")
     return int(bool(lines))
 
 

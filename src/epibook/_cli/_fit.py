@@ -182,12 +182,13 @@ def _register_forecast(subparsers: Any) -> None:
 def _forecast(args: argparse.Namespace) -> int:
     """Forecast, write the files and print."""
     from epibook._analysis import _outlook
+    from epibook._base._counts import checked_horizons
     from epibook._base._files import write_new
     from epibook._read import as_text
-    from epibook._surveillance._trend import forecast
+    from epibook._surveillance._forecast import forecast
 
     check_outputs(args, ("forecast", "hubverse"))
-    _outlook.check_horizon(args.horizon)
+    checked_horizons(args.horizon)
     counts = counts_from(args)
     with command_line_wording():
         table, region = counts.region(), counts.regions[0]

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import sympy
 
+from epibook._base._counts import by_day
 from epibook._base._design import CYCLE, colour
 from epibook._base._display import symbol, symbol_text
 from epibook._base._errors import EpibookError
-from epibook._base._language import current, listing, tr
+from epibook._base._language import current, listed, tr
 from epibook._base._times import Times, as_days, as_index, day_numbers, is_date
 from epibook._explorer._javascript import declaration, javascript
 from epibook._explorer._panel import Panel, Spec, stable
@@ -128,7 +129,7 @@ def explore(
         tr("Misfit to {name} (RMSE)", name=name) if len(data) > 1 else tr("Misfit (RMSE)")
         for name in data
     ]
-    named = ", ".join(shown) if current() == "en" else listing(labels.get(n, n) for n in shown)
+    named = ", ".join(shown) if current() == "en" else listed(labels.get(n, n) for n in shown)
     spec = {
         "title": str(title),
         "description": tr(
@@ -214,20 +215,15 @@ def _numbers(values: Any, digits: int = 6) -> list[float | None]:
 
 def _points(name: str, series: Any, start: pd.Timestamp | None) -> pd.Series:
     """Return the observations by model time, without gaps."""
-    kind = "numbers" if start is None else "dates"
-    problem = f"The data for {name!r} must be a pandas Series of numbers, indexed by {kind}"
-    if not isinstance(series, pd.Series):
-        raise EpibookError(f"{problem}.")
-    try:
-        points = series.astype(float).replace([np.inf, -np.inf], np.nan).dropna().sort_index()
-        if points.empty:
-            raise ValueError("It holds no number.")
-        index = as_index(points.index)
-        if isinstance(index, pd.DatetimeIndex) != (start is not None):
-            raise ValueError("Its index is of the other kind.")
-        return points.set_axis(_tidy(as_days(index, start)))
-    except (TypeError, ValueError) as error:
-        raise EpibookError(f"{problem} as the times are. {error}") from None
+    if isinstance(series, pd.Series):
+        points = by_day(series, f"the data for {name!r}", numbered=True, clock=True)
+        points = pd.to_numeric(points, errors="coerce").replace([np.inf, -np.inf], np.nan).dropna()
+        if len(points) and isinstance(points.index, pd.DatetimeIndex) == (start is not None):
+            return points.astype(float).set_axis(_tidy(as_days(points.index, start)))
+    raise EpibookError(
+        f"The data for {name!r} must be a pandas Series of numbers, indexed by "
+        f"{'numbers' if start is None else 'dates'} as the times are."
+    )
 
 
 def _default_readouts(model: Model, shown: Sequence[str], dated: bool) -> dict[str, str]:

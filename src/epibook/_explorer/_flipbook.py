@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epibook._base._counts import by_day
 from epibook._base._errors import EpibookError
 from epibook._base._language import tr
 from epibook._explorer._chart import legend
@@ -16,33 +17,17 @@ from epibook._explorer._panel import Panel, Spec
 Painter = Callable[[Spec, int, Sequence[int], bool], tuple[str, str]]
 
 
-def as_dates(values: Any, what: str) -> pd.DatetimeIndex:
-    """Return `values` as dates, refusing numbers, which pandas would take for nanoseconds."""
-    try:
-        if pd.api.types.is_numeric_dtype(values):
-            raise TypeError("these are numbers")
-        dates = pd.DatetimeIndex(values).tz_localize(None)
-    except (TypeError, ValueError) as error:
-        raise EpibookError(f"{what} must be dates ({error}). Use pandas.to_datetime.") from None
-    if dates.hasnans:
-        raise EpibookError(f"{what} has an empty date. Drop that row.")
-    return dates
-
-
 def by_date(table: pd.DataFrame, what: str) -> pd.DataFrame:
     """Return a table of numbers, sorted by date, with a text heading for each column."""
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise EpibookError(f"`{what}` must be a DataFrame: a row per date, a column per place.")
-    dates = as_dates(table.index, f"The index of `{what}`")
-    names = pd.Index([str(name) for name in table.columns])
-    for labels in (dates, names):
-        if labels.has_duplicates:
-            raise EpibookError(f"`{what}` has {labels[labels.duplicated()][0]} twice. Keep one.")
+    table = by_day(table, f"`{what}`").rename(columns=str)
+    if (twice := table.columns.duplicated()).any():
+        raise EpibookError(f"`{what}` has {table.columns[twice][0]} twice. Keep one.")
     try:
-        numbers = table.astype(float).replace([np.inf, -np.inf], np.nan).to_numpy()
+        return table.astype(float).replace([np.inf, -np.inf], np.nan)
     except (TypeError, ValueError) as error:
         raise EpibookError(f"`{what}` must hold only numbers ({error}).") from None
-    return pd.DataFrame(numbers, index=dates, columns=names).sort_index()
 
 
 def flipbook(spec: Spec, paint: Painter) -> Panel:

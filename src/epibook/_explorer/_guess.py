@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from epibook._base._counts import as_counts, by_day
 from epibook._base._design import CYCLE, colour
 from epibook._base._errors import EpibookError
 from epibook._base._language import message, tr
 from epibook._base._times import DAY, as_date
-from epibook._base._totals import as_counts, by_day
 from epibook._explorer._panel import Panel, Spec, stable
 
 _HUES = (colour("paper"), colour("fit"), colour("forecast"), *CYCLE[3:])

@@ -6,10 +6,11 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 
+from epibook._base._counts import as_dates
 from epibook._base._design import CYCLE
 from epibook._base._errors import EpibookError, choices
 from epibook._explorer._chart import Layer, date, draw
-from epibook._explorer._flipbook import as_dates, by_date, flipbook
+from epibook._explorer._flipbook import by_date, flipbook
 from epibook._explorer._panel import Panel, Spec, stable
 
 _COLUMNS = ("model", "region", "origin", "horizon", "quantile", "value")
@@ -127,7 +128,7 @@ def _checked(forecasts: pd.DataFrame) -> pd.DataFrame:
         table = forecasts[list(_COLUMNS)].astype(kinds)
     except (TypeError, ValueError) as error:
         raise EpibookError(f"A horizon, quantile or value is not a number ({error}).") from None
-    table["origin"] = as_dates(table["origin"], "The column `origin`")
+    table["origin"] = as_dates(table["origin"], "the column `origin`")
     table["quantile"] = table["quantile"].round(6)
     if absent := sorted(set(_LEVELS) - set(table["quantile"])):
         raise EpibookError(f"`forecasts` lacks the quantiles {absent}, which the intervals need.")

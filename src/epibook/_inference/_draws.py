@@ -2,11 +2,9 @@
 
 `Samples` turns draws into curves, derived quantities and predicted observations. `Draws` come from
 a prior or a posterior. A `Bootstrap` comes from refits to data simulated from the fit (Efron and
-Tibshirani, 1993), with Hesterberg's (2015) expanded percentile intervals. A `Scenario` runs each
-draw again with some values changed.
+Tibshirani, 1993), with Hesterberg's (2015) expanded percentile intervals.
 """
 
-import copy
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -16,7 +14,7 @@ import pandas as pd
 from scipy.special import ndtr, stdtrit
 
 from epibook._base._display import Summarised
-from epibook._base._errors import EpibookError, tails, warn, whole_number
+from epibook._base._errors import Doubt, EpibookError, tails, warn, whole_number
 from epibook._base._parallel import slices, spread
 from epibook._base._times import Times, as_days, as_index
 from epibook._base._types import Array
@@ -24,8 +22,8 @@ from epibook._inference import _noise
 from epibook._inference._fit import Fit
 from epibook._inference._minimise import Optimum, minimise
 from epibook._inference._problem import Problem
+from epibook._inference._scenario import Scenario
 from epibook._solving._inputs import Values
-from epibook._solving._model import r_during
 from epibook._solving._quantities import Quantities
 from epibook._solving._solve import Solver
 
@@ -51,9 +49,65 @@ class Samples(Summarised):
         solver.report(len(values))
         return self._problem.as_seen(column, values, solver.times, days)
 
+    def _at(self, column: str, index: pd.Index, increments: bool, z: Array) -> Array:
+        """Return a column, or its rises, at the times of `index`: shape (set, time)."""
+        days, rows = self.fit._grid(index)
+        values = self._curves(z, column, days)[:, rows]
+        return np.diff(values, axis=1, prepend=np.nan) if increments else values
+
+    def _reach(self, level: float) -> Array:
+        """Return the two quantiles at which an interval ends."""
+        return np.array(tails(level))
+
+    def _estimate(self, of: Callable[[Array], Array], draws: pd.DataFrame) -> Array:
+        return draws.median().to_numpy()
+
+    def _has_noise(self, column: str) -> bool:
+        series = self._problem.data.series.get(column)
+        return series is not None and series.tested is None
+
     def _table(self, of: Callable[[Array], Array], index: Any, level: float) -> pd.DataFrame:
-        """Return an estimate and an interval for each column of ``of(z)``."""
-        return _central(pd.DataFrame(of(self._z), columns=index), level)
+        """Return an estimate and an interval for each column of ``of(z)``, less failed runs."""
+        draws = pd.DataFrame(of(self._z))
+        lower, upper = draws.quantile(self._reach(level)).to_numpy()
+        table = {"estimate": self._estimate(of, draws), "lower": lower, "upper": upper}
+        return pd.DataFrame(table, index=index)
+
+    def intervals(
+        self,
+        quantities: Mapping[str, str] | None = None,
+        *,
+        times: Times | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Return a table with the columns ``estimate``, ``lower`` and ``upper``.
+
+        The rows are the free values, or else `quantities`, as for `Draws.quantities`. The estimate
+        of a bootstrap is that of its fit, and that of other draws is their median.
+        """
+        if quantities is None:
+            return self._of_free_values(level)
+        derived = partial(self._derived, quantities=quantities, times=times)
+        return self._table(derived, list(quantities), level)
+
+    def _of_free_values(self, level: float) -> pd.DataFrame:
+        return self._table(self._problem.natural, self._problem.names, level)
+
+    def band(
+        self, column: str, times: Times, *, increments: bool = False, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return pointwise intervals for a curve, a row per time. See `paths` for the arguments.
+
+        ``lower`` and ``upper`` enclose the uncertainty of the mean, around ``estimate``. For a
+        fitted series, ``prediction_lower`` and ``prediction_upper`` enclose an observation.
+        """
+        index = as_index(times)
+        table = self._table(partial(self._at, column, index, increments), index, level)
+        if self._has_noise(column):
+            reports = self.paths(column, index, increments=increments, noise=True)
+            ends = reports.quantile(self._reach(level), axis=1).T.to_numpy()
+            table[["prediction_lower", "prediction_upper"]] = ends
+        return table
 
     def scenario(self, changes: Values) -> "Scenario":
         """Ask what would have happened if some values had been different.
@@ -79,7 +133,7 @@ class Samples(Summarised):
 
     def _derived(self, z: Array, quantities: Mapping[str, str], times: Times | None) -> Array:
         problem = self._problem
-        days = problem.times if times is None else self.fit._grid(as_index(times))[0]
+        days = problem.data.times if times is None else self.fit._grid(as_index(times))[0]
         return Quantities(problem.model, quantities).compute(self._inputs, self._changes(z), days)
 
     def paths(
@@ -102,7 +156,7 @@ class Samples(Summarised):
         problem, index = self._problem, as_index(times)
         self.fit._grid(index)
         wanted = as_days(index, self.fit.start)
-        series = next((s for s in problem.series if s.name == column), None)
+        series = problem.data.series.get(column)
         anchored = noise and series is not None and series.begin is not None and not increments
         days = np.union1d(wanted, [0.0])
         if anchored and series is not None:  # noise accumulates day by day after the last report
@@ -111,7 +165,7 @@ class Samples(Summarised):
 
         rows = days.searchsorted(wanted)
         scatter = partial(_scatter, self.fit, np.random.default_rng([self._seed, 1]), column)
-        if noise and (series is None or column in problem.tested):
+        if noise and (series is None or series.tested is not None):
             reason = "is a share" if series else "was not fitted"
             raise EpibookError(f"{column!r} {reason}, so its noise is unknown. Omit noise.")
         if anchored and series is not None:
@@ -139,7 +193,7 @@ class Draws(Samples):
         problem = self._problem
         self.draws = pd.DataFrame(problem.changes(z))
         self.dispersion = pd.DataFrame(
-            np.exp(z[:, len(problem.names) :]), columns=problem.dispersed
+            np.exp(z[:, len(problem.names) :]), columns=problem.data.dispersed
         )
 
     def quantities(
@@ -153,28 +207,13 @@ class Draws(Samples):
         """
         return pd.DataFrame(self._derived(self._z, quantities, times), columns=list(quantities))
 
-    def intervals(
-        self,
-        quantities: Mapping[str, str] | None = None,
-        *,
-        times: Times | None = None,
-        level: float = 0.95,
-    ) -> pd.DataFrame:
-        """Return the median as ``estimate``, and the central interval as ``lower`` and ``upper``.
-
-        The rows are the free values, or else `quantities`.
-        """
-        return _central(
-            self.draws if quantities is None else self.quantities(quantities, times=times), level
-        )
-
     def paths(
         self, column: str, times: Times, *, increments: bool = False, noise: bool = False
     ) -> pd.DataFrame:
         """Return a state or output: a row per time, a column per draw. See `Bootstrap.paths`."""
         problem, index = self._problem, as_index(times)
         paths = super().paths(column, index, increments=increments, noise=noise)
-        if not noise or column in problem.counted:
+        if not noise or (series := problem.data.series[column]).observed.noise != "normal":
             return paths
         if not self._has_noise(column):
             raise EpibookError(
@@ -182,28 +221,14 @@ class Draws(Samples):
                 "noise, and the prior has none. Omit noise."
             )
         centre = super().paths(column, index, increments=increments)
-        series = next(s for s in problem.series if s.name == column)
         if series.begin is not None and not increments:
             centre += series.last_value - super().paths(column, series.index[-1:]).iloc[0]
         return centre + (paths - centre) * self._noise_sizes()
 
-    def band(
-        self, column: str, times: Times, *, increments: bool = False, level: float = 0.95
-    ) -> pd.DataFrame:
-        """Return pointwise intervals around the median curve, in the form of `Bootstrap.band`."""
-        index = as_index(times)
-        table = _central(self.paths(column, index, increments=increments).T, level)
-        if self._has_noise(column):
-            reports = _central(
-                self.paths(column, index, increments=increments, noise=True).T, level
-            )
-            table = table.join(reports[["lower", "upper"]].add_prefix("prediction_"))
-        return table
-
     def _has_noise(self, column: str) -> bool:
-        problem = self._problem
-        fitted = problem.counted if self._kind == "prior" else problem.parts
-        return column in fitted and column not in problem.tested
+        return super()._has_noise(column) and (
+            self._kind != "prior" or self._problem.data.series[column].observed.noise != "normal"
+        )
 
     def _noise_sizes(self) -> Array:
         """Draw σ of least squares, as a multiple of the one estimate that `Bootstrap` uses.
@@ -211,21 +236,17 @@ class Draws(Samples):
         Given the free values, σ² is the sum of squares over a χ² with a degree for each point.
         """
         problem = self._problem
-        squares = problem.spread(problem.predict(self._z), problem.y)[:, 0]
-        least = problem.spread(self.fit._mean, problem.y)[0, 0]
-        spare = max(problem.y.size - len(problem.names), 1) / problem.y.size
-        chance = np.random.default_rng([self._seed, 2]).chisquare(problem.n_squares, len(squares))
-        return np.sqrt(squares / least * spare * problem.n_squares / chance)
+        squares = problem.data.spread(problem.predict(self._z), problem.data.y)[:, 0]
+        least = problem.data.spread(self.fit._mean, problem.data.y)[0, 0]
+        spare = max(problem.data.y.size - len(problem.names), 1) / problem.data.y.size
+        chance = np.random.default_rng([self._seed, 2]).chisquare(
+            problem.data.n_squares, len(squares)
+        )
+        return np.sqrt(squares / least * spare * problem.data.n_squares / chance)
 
     def _summary(self) -> tuple[pd.DataFrame, str]:
         sentence = f"Medians and 95% intervals of {len(self.draws):,} draws from the {self._kind}."
         return self.intervals(), sentence
-
-
-def _central(draws: pd.DataFrame, level: float) -> pd.DataFrame:
-    """Return a row for each column of draws. Failed runs are left out."""
-    ends = draws.quantile([0.5, *tails(level)])
-    return ends.set_axis(["estimate", "lower", "upper"]).T
 
 
 _TOGETHER = 125  # replicates that share each call to the solver
@@ -269,8 +290,11 @@ def bootstrap(
     unsettled = int((~converged).sum())
     if unsettled > 0.05 * count:
         warn(
-            f"Over 5% of the {count} refits had not settled, so the intervals may be too narrow.",
-            code="unsettled-refits",
+            Doubt(
+                f"Over 5% of the {count} refits had not settled, so the intervals may be too "
+                "narrow.",
+                code="unsettled-refits",
+            )
         )
     return Bootstrap(fit, z, unsettled, seed)
 
@@ -278,8 +302,8 @@ def bootstrap(
 def simulated(fit: Fit, count: int, seed: int) -> Array:
     """Return data drawn from a fit and its noise, shape (replicate, point)."""
     rng, z = np.random.default_rng(seed), fit._z[np.newaxis]
-    y = np.empty((count, fit._problem.y.size))
-    for name, part in fit._problem.parts.items():
+    y = np.empty((count, fit._problem.data.y.size))
+    for name, part in fit._problem.data.parts.items():
         y[:, part] = _scatter(fit, rng, name, np.tile(fit._mean[:, part], (count, 1)), z)
     return y
 
@@ -295,13 +319,16 @@ def _refit(problem: Problem, z: Array, y: Array) -> Optimum:
 
 def _scatter(fit: Fit, rng: np.random.Generator, name: str, mean: Array, z: Array) -> Array:
     """Add the noise of the series `name` to expected values, shape (replicate, time)."""
-    problem = fit._problem
-    if (n := problem.tested.get(name)) is not None:
+    problem, series = fit._problem, fit._problem.data.series[name]
+    if (n := series.tested) is not None:
         return rng.binomial(n.round().astype(int), _noise.expected(mean, n) / n).astype(float)
-    if name in problem.counted:
-        return _noise.draw(rng, _noise.expected(mean), problem.dispersion(z, name))
-    spare = max(1 - len(problem.names) / problem.y.size, 1 / problem.y.size)
-    variance = problem.spread(fit._mean, problem.y)[0, 0] / problem.weights[problem.parts[name]][0]
+    if series.observed.noise != "normal":
+        return _noise.draw(rng, _noise.expected(mean), problem.data.dispersion(z, name))
+    spare = max(1 - len(problem.names) / problem.data.y.size, 1 / problem.data.y.size)
+    variance = (
+        problem.data.spread(fit._mean, problem.data.y)[0, 0]
+        / problem.data.weights[problem.data.parts[name]][0]
+    )
     return rng.normal(mean, np.sqrt(variance / spare))
 
 
@@ -312,7 +339,8 @@ class Bootstrap(Samples):
     ----------
     fit : Fit
     samples : pandas.DataFrame
-        The estimates, a row per replicate.
+        The estimates, a row per replicate. An end of their `intervals` is infinite where only the
+        search's bound stops it.
     unsettled : int
         How many refits ran out of steps. They are kept, at the best point that they reached.
     """
@@ -321,23 +349,9 @@ class Bootstrap(Samples):
         super().__init__(fit, z, seed)
         self.unsettled, self.samples = unsettled, pd.DataFrame(self._problem.changes(z))
 
-    def intervals(
-        self,
-        quantities: Mapping[str, str] | None = None,
-        *,
-        times: Times | None = None,
-        level: float = 0.95,
-    ) -> pd.DataFrame:
-        """Return percentile intervals: columns ``estimate``, ``lower`` and ``upper``.
-
-        The rows are `quantities`, as for `Draws.quantities`. By default they are the free values;
-        an end is then infinite where only the search's bound stops it.
-        """
-        if quantities is not None:
-            derived = partial(self._derived, quantities=quantities, times=times)
-            return self._table(derived, list(quantities), level)
-        problem = self._problem
-        table = self._table(problem.natural, problem.names, level)
+    def _of_free_values(self, level: float) -> pd.DataFrame:
+        """An end is infinite where only the search's bound stops it."""
+        problem, table = self._problem, super()._of_free_values(level)
         for side, beyond in (("lower", -np.inf), ("upper", np.inf)):
             reached = problem.on_bounds(problem.scaled(table[side].to_numpy()))
             names = [n for n in reached if reached[n] == side and not problem.is_physical(n, side)]
@@ -345,124 +359,17 @@ class Bootstrap(Samples):
         table.loc[self.fit._unknowable, ["lower", "upper"]] = [-np.inf, np.inf]
         return table
 
-    def band(
-        self, column: str, times: Times, *, increments: bool = False, level: float = 0.95
-    ) -> pd.DataFrame:
-        """Return pointwise intervals for a curve, a row per time. See `paths` for the arguments.
+    def _estimate(self, of: Callable[[Array], Array], draws: pd.DataFrame) -> Array:
+        return of(self.fit._z[np.newaxis])[0]
 
-        ``lower`` and ``upper`` enclose the uncertainty of the mean, around ``estimate``. For a
-        fitted series, ``prediction_lower`` and ``prediction_upper`` enclose an observation.
-        """
-        estimate = self.fit.solve(times)[self._problem.inputs.system.check_column(column)]
-        table = pd.DataFrame({"estimate": estimate.diff() if increments else estimate})
-        for prefix, noise in (("", False), ("prediction_", True)):
-            if not noise or column in self._problem.parts.keys() - self._problem.tested.keys():
-                paths = self.paths(column, table.index, increments=increments, noise=noise)
-                table[[f"{prefix}lower", f"{prefix}upper"]] = self._ends(paths.T, level).T
-        return table
-
-    def _table(self, of: Callable[[Array], Array], index: Any, level: float) -> pd.DataFrame:
-        values = of(np.vstack([self.fit._z, self._z]))
-        lower, upper = self._ends(values[1:], level)
-        return pd.DataFrame({"estimate": values[0], "lower": lower, "upper": upper}, index=index)
-
-    def _ends(self, draws: Array | pd.DataFrame, level: float) -> Array:
-        """Return each column's interval, shape (2, column). Failed runs are left out."""
+    def _reach(self, level: float) -> Array:
         problem, reach = self._problem, np.array(tails(level))
-        if problem.n_squares or problem.dispersed:
-            spare = max(problem.y.size - len(problem.names), 1)
+        if problem.data.n_squares or problem.data.dispersed:
+            spare = max(problem.data.y.size - len(problem.names), 1)
             # A fitted dispersion is too tight by this factor; `_scatter` mends a fitted variance.
-            stretch = np.sqrt(problem.y.size / spare) if problem.dispersed else 1
+            stretch = np.sqrt(problem.data.y.size / spare) if problem.data.dispersed else 1
             reach = ndtr(stretch * stdtrit(spare, reach))
-        return pd.DataFrame(draws).quantile(reach).to_numpy()
+        return reach
 
     def _summary(self) -> tuple[pd.DataFrame, str]:
         return self.intervals(), f"95% intervals from {len(self.samples)} bootstrap replicates."
-
-
-class Scenario:
-    """The result of ``scenario``: every draw run again, with some values changed.
-
-    Draw i here and draw i of the fit share all else, so the interval of their difference leaves
-    out the uncertainty that they have in common. No interval allows for the model being wrong.
-    Tables have the columns ``estimate``, ``lower`` and ``upper``.
-    """
-
-    def __init__(self, fitted: Samples, changes: Values) -> None:
-        self._fitted, self._changed, self._changes = fitted, copy.copy(fitted), changes
-        self._changed._inputs, self._changed._names = fitted._inputs.but(changes)
-
-    def __repr__(self) -> str:
-        changes = ", ".join(f"{name} = {value}" for name, value in self._changes.items())
-        return f"<Scenario of {len(self._fitted._z):,} paired draws: {changes or 'no change'}>"
-
-    def _curves(
-        self, side: Samples, column: str, index: pd.Index, increments: bool, z: Array
-    ) -> Array:
-        days, rows = side.fit._grid(index)
-        values = side._curves(z, column, days)[:, rows]
-        return np.diff(values, axis=1, prepend=np.nan) if increments else values
-
-    def paths(self, column: str, times: Times, *, increments: bool = False) -> pd.DataFrame:
-        """Return a row per time and a column per draw, in the order of the fit's own ``paths``."""
-        return Samples.paths(self._changed, column, times, increments=increments)
-
-    def band(
-        self, column: str, times: Times, *, increments: bool = False, level: float = 0.95
-    ) -> pd.DataFrame:
-        """Return pointwise intervals for a state, an output or an observed flow."""
-        index = as_index(times)
-        curves = partial(self._curves, self._changed, column, index, increments)
-        return self._fitted._table(curves, index, level)
-
-    def averted(self, column: str, times: Times, *, level: float = 0.95) -> pd.DataFrame:
-        """Return the fit's curve less the scenario's, with intervals from the paired draws.
-
-        For a running total, these are the cases averted by each time. Extra cases are negative.
-        """
-        index = as_index(times)
-        fitted, changed = (
-            partial(self._curves, side, column, index, False)
-            for side in (self._fitted, self._changed)
-        )
-        return self._fitted._table(lambda z: fitted(z) - changed(z), index, level)
-
-    def effective_r(self, times: Times, *, level: float = 0.95) -> pd.DataFrame:
-        """Return pointwise intervals for R(t), as `effective_r` defines it."""
-        side, index = self._changed, as_index(times)
-        (days, rows), inputs, model = side.fit._grid(index), side._inputs, side.fit.model
-
-        def r(z: Array) -> Array:
-            changes, solver = side._changes(z), Solver(inputs.system, days, model.states)
-            states = solver.many(*inputs.arrays(changes))[:, rows]
-            solver.report(len(z))
-            values = {name: np.reshape(x, (-1, 1)) for name, x in changes.items()}
-            values = inputs.named(values | inputs.scheduled(days[rows])) | {"t": days[rows]}
-            values |= dict(zip(model.states, states.transpose(2, 0, 1), strict=True))
-            out = np.full(states.shape[:2], np.nan)
-            for runs in slices(len(z), max(100_000 // len(index), 1)):
-                known = np.isfinite(states[runs]).all(axis=2)
-                flat = {n: np.broadcast_to(x, out.shape)[runs][known] for n, x in values.items()}
-                out[runs][known] = r_during(model._system, flat)
-            return out
-
-        return self._fitted._table(r, index, level)
-
-    def compare(
-        self, quantities: Mapping[str, str], *, times: Times | None = None, level: float = 0.95
-    ) -> pd.DataFrame:
-        """Return intervals for quantities such as ``{"Cases": "final(cases)"}``.
-
-        Each has four rows: ``fitted``, ``scenario``, ``difference`` (the scenario less the fit) and
-        ``ratio`` (the scenario over the fit). See `Draws.quantities` for the arguments.
-        """
-
-        def four(z: Array) -> Array:
-            a, b = (side._derived(z, quantities, times) for side in (self._fitted, self._changed))
-            with np.errstate(all="ignore"):
-                return np.stack([a, b, b - a, b / a], axis=2).reshape(len(z), -1)
-
-        kinds = ["fitted", "scenario", "difference", "ratio"]
-        return self._fitted._table(
-            four, pd.MultiIndex.from_product([list(quantities), kinds]), level
-        )

@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from epibook._base._display import Summarised, digits
-from epibook._base._errors import Doubt, EpibookError, SolverError, listed, warn, whole_number
+from epibook._base._errors import EpibookError, SolverError, warn, whole_number
 from epibook._base._language import tr
 from epibook._base._parallel import slices, spread
 from epibook._base._times import DAY, Times, as_days, as_index
-from epibook._base._totals import about_slips
 from epibook._base._types import Array
+from epibook._inference import _doubts
+from epibook._inference._data import Data
 from epibook._inference._identifiability import dependencies, sensitivities
-from epibook._inference._minimise import minimise
-from epibook._inference._problem import Data, Problem
+from epibook._inference._minimise import Optimum, minimise
+from epibook._inference._problem import Problem
 from epibook._inference._residuals import of_residuals, of_stays
 from epibook._solving._inputs import Values
 from epibook._solving._model import Model
@@ -28,7 +29,7 @@ from epibook._symbolic._parse import start_name
 
 _SCREENED = 8  # points tried for each one that a search starts from
 _TIE = 1e-5  # in log-likelihood
-_RIVAL, _AS_GOOD = 6.0, 1.92  # another optimum is kept, or warned of, within these of the best
+_RIVAL = 6.0  # another optimum is kept if it is within this of the best
 _MOST_OPTIMA = 5
 
 
@@ -87,24 +88,34 @@ def fit(
     {'beta': 1.67, 'gamma': 0.44}
     """
     problem = Problem(model, data, parameters, initial, start)
-    if problem.y.size < len(problem.names):
-        raise EpibookError(
-            f"{problem.y.size} data points cannot fix {len(problem.names)} free values. "
-            "Give more data, or hold some values fixed."
-        )
-    z = starting_points(problem, whole_number("starts", starts), seed)
-    search = partial(minimise, problem, y=problem.y)
-    found = spread(search, [z[part] for part in slices(len(z), 32)], label="Fitting", jobs=jobs)
-    z, loss, converged = map(np.concatenate, zip(*found, strict=True))
-    if not np.isfinite(loss).any():
-        reason = next(iter(problem.solver.failures.values()), "A fitted output is undefined.")
-        raise SolverError(f"The model could not be solved from any starting point. {reason}")
-    best = int(np.argmax(loss <= loss.min() + _TIE))  # the earliest of equals, so ties are stable
+    (z, loss, converged), best = search(problem, starts, seed, jobs)
     rivals = _other_optima(problem, z[converged], loss[converged], z[best], loss[best])
     result = Fit(problem, z[best], bool(converged[best]), checks=checks, rivals=rivals)
-    for message in result.warnings:
-        warn(message, code=message.code)
+    warn(*result.warnings)
     return result
+
+
+def search(
+    problem: Problem, starts: int, seed: int, jobs: int | None, **options: Any
+) -> tuple[Optimum, int]:
+    """Return where each search ended, and which is the best. The `options` go to `minimise`."""
+    if problem.data.y.size < len(problem.names):
+        raise EpibookError(
+            f"{problem.data.y.size} data points cannot fix {len(problem.names)} free values. "
+            "Give more data, or hold some values fixed."
+        )
+    z = problem.guess[np.newaxis]
+    if whole_number("starts", starts) > 1:
+        tried = problem.hypercube(_SCREENED * (starts - 1), seed)
+        z = np.vstack([z, tried[np.argsort(problem.loss_at(tried), kind="stable")[: starts - 1]]])
+    work = partial(minimise, problem, y=problem.data.y, **options)
+    found = spread(work, [z[part] for part in slices(starts, 32)], label="Fitting", jobs=jobs)
+    ends = Optimum(*map(np.concatenate, zip(*found, strict=True)))
+    if not np.isfinite(ends.loss).any():
+        reason = next(iter(problem.solver.failures.values()), "A fitted output is undefined.")
+        raise SolverError(f"The model could not be solved from any starting point. {reason}")
+    tied = ends.loss <= ends.loss.min() + options.get("tolerance", _TIE)
+    return ends, int(np.argmax(tied))  # the earliest of equals, so that ties are stable
 
 
 def _other_optima(problem: Problem, z: Array, loss: Array, best: Array, least: float) -> Array:
@@ -120,31 +131,11 @@ def _other_optima(problem: Problem, z: Array, loss: Array, best: Array, least: f
         z, loss, gaps = (each[gaps.max(axis=1) > 0.02] for each in (z, loss, gaps))
         if len(z):
             frozen = np.arange(z.shape[1]) == gaps.argmax(axis=1)[:, np.newaxis]
-            middle = minimise(problem, (z + kept[-1]) / 2, problem.y, frozen=frozen, steps=60)
+            middle = minimise(problem, (z + kept[-1]) / 2, problem.data.y, frozen=frozen, steps=60)
             apart = middle.converged & (middle.loss > loss + 0.5)
             kept += list(z[apart][:1])
             z, loss = z[apart][1:], loss[apart][1:]
     return np.array(kept)[1:]
-
-
-def latin_hypercube(points: int, dimensions: int, seed: int) -> Array:
-    """Return the points of SciPy's `LatinHypercube`. Importing that takes longer than a fit."""
-    rng = np.random.default_rng(seed).spawn(1)[0]
-    within = rng.uniform(size=(points, dimensions))
-    cells = np.column_stack([rng.permutation(points) + 1 for _ in range(dimensions)])
-    return (cells - within) / points
-
-
-def starting_points(problem: Problem, starts: int, seed: int) -> Array:
-    free = len(problem.names)
-    z = np.tile(problem.guess, (_SCREENED * (starts - 1), 1))
-    if starts > 1:
-        lower, upper = problem.lower[:free], problem.upper[:free]
-        z[:, :free] = lower + (upper - lower) * latin_hypercube(len(z), free, seed)
-        with np.errstate(all="ignore"):
-            loss = problem.loss(z, problem.predict(z), problem.y[np.newaxis])
-        z = z[np.argsort(loss, kind="stable")[: starts - 1]]
-    return np.vstack([problem.guess, z])
 
 
 class Fit(Summarised):
@@ -174,6 +165,8 @@ class Fit(Summarised):
     log_likelihood, aic : float
         Least squares counts as normal noise with one estimated variance. Compare these only
         between fits to the same data points.
+    increments : list of str
+        The running totals that were fitted by their rises.
     converged : bool
     warnings : list of str
         Each also has the ``code`` of its `EpibookWarning`.
@@ -192,11 +185,22 @@ class Fit(Summarised):
         self.converged = converged
         slopes = sensitivities(problem, z, problem.names)
         idle, groups = dependencies(slopes, problem.names)
+        self._unknowable = [*idle, *(name for group in groups for name in group)]
         self._z = z = _tidy(problem, z, idle)
-        self._mean = mean = problem.predict(z[np.newaxis])
+        # Where values act as one, the optima form a ridge, and its points are no rivals.
+        self._optima = np.vstack([z] if rivals is None or groups else [z, *rivals])
+        self._name_values()
+        self._measure()
+        self._notes, self.warnings = _doubts.of_search(self, idle, groups)
+        if checks:
+            poor = of_residuals(problem, self.residuals(), self.dispersion)
+            self.warnings += poor + of_stays(problem, z, slopes, poor=bool(poor))
 
-        self.estimates = pd.Series(problem.natural(z), index=problem.names, name="estimate")
-        inputs, own = problem.inputs, [start_name(state) for state in self.model.states]
+    def _name_values(self) -> None:
+        """Put the estimates in their places among the values that were given."""
+        problem, inputs = self._problem, self._problem.inputs
+        self.estimates = pd.Series(problem.natural(self._z), index=problem.names, name="estimate")
+        own = [start_name(state) for state in self.model.states]
         values = inputs.values | self.estimates.to_dict()
         self.values = {n: v for n, v in values.items() if n in own or n not in inputs.starts}
         self.dates = {name: (self.start + values[name] * DAY).round("s") for name in inputs.dates}
@@ -204,84 +208,21 @@ class Fit(Summarised):
         self.initial = {state: given[start_name(state)] for state in self.model.states}
         needed = inputs.needed_for([*self.model.parameters, *own])
         self.parameters = {n: value for n, value in given.items() if n in needed and n not in own}
-        self.dispersion = problem.dispersions(z)
-        weights = np.where(problem.weights > 0, problem.weights, 1)
-        self.squared_error = float(weights @ (problem.y - mean[0]) ** 2)
-        self.log_likelihood = -float(problem.loss(z[np.newaxis], mean, problem.y[np.newaxis])[0])
-        self.aic = 2 * (z.size + bool(problem.n_squares)) - 2 * self.log_likelihood
 
-        self._notes = dict.fromkeys(idle, tr("no effect"))
-        self.warnings = [
-            Doubt(
-                tr("{name} has no effect on the fit, so its value is not an estimate.", name=name),
-                code="no-effect",
-                subject=name,
-            )
-            for name in idle
-        ]
-        self.warnings += [
-            Doubt(f"{how} Hold one of them fixed.", code="confounded") for how in groups.values()
-        ]
-        self._notes |= {name: tr("not separable") for group in groups for name in group}
-        self._unknowable = list(self._notes)
-        # Where values act as one, the optima form a ridge, and its points are no rivals.
-        self._optima = np.vstack([z] if rivals is None or groups else [z, *rivals])
-        self.optima = pd.DataFrame(problem.changes(self._optima))
-        heights = -problem.loss(self._optima, problem.predict(self._optima), problem.y[np.newaxis])
-        if len(tied := self.optima[heights > heights[0] - _AS_GOOD]) > 1:
-            other = listed(f"{n} = {digits(x)}" for n, x in tied.iloc[1].drop(idle).items())
-            text = (
-                f"{len(tied)} separate sets of values fit about equally well. Another is {other}. "
-                "The data cannot choose between them: see the fit's optima, and narrow the bounds "
-                "if you know which is right."
-            )
-            self.warnings.append(Doubt(text, code="several-optima"))
-        self.optima["log_likelihood"] = heights
-        for name, side in problem.on_bounds(z).items():
-            if name not in idle and not problem.is_physical(name, side):
-                bound = self.dates[name].date() if name in self.dates else digits(values[name])
-                which = tr("lower bound") if side == "lower" else tr("upper bound")
-                self._notes[name] = tr("on {side}", side=which)
-                text = tr(
-                    "{name} sits on its {side}, {bound}, so the bound decides it and the data do "
-                    "not.",
-                    name=name,
-                    side=which,
-                    bound=bound,
-                )
-                self.warnings.append(Doubt(text, code=f"on-{side}-bound", subject=name))
-        self.warnings += [
-            Doubt(
-                f"{len(series.overcounts)} of the totals of {series.name} were undercut by a later "
-                f"one, and were treated as missing. The first is at {_when(series.overcounts[0])}.",
-                code="undercut-totals",
-                subject=series.name,
-            )
-            for series in problem.series
-            if len(series.overcounts)
-        ]
-        self.warnings += [
-            Doubt(
-                about_slips(series.name, {_when(t): total for t, total in series.slips.items()}),
-                code="low-total",
-                subject=series.name,
-            )
-            for series in problem.series
-            if series.slips is not None and len(series.slips)
-        ]
-        if not converged:
-            self.warnings.append(
-                Doubt(
-                    "The search had not settled. Try other guesses, or free less.", code="unsettled"
-                )
-            )
-        check = Solver(problem.inputs.system, problem.times, ())
-        check.many(*problem.inputs.arrays(problem.changes(z[np.newaxis])))
-        self.warnings += [Doubt(text, code="overdrawn-step") for text in check.overdrawn.values()]
-        self.warnings += [Doubt(text, code="negative-state") for text in check.negatives.values()]
-        if checks:
-            poor = of_residuals(problem, self.residuals(), self.dispersion)
-            self.warnings += poor + of_stays(problem, z, slopes, poor=bool(poor))
+    def _measure(self) -> None:
+        """Compute how well the estimate, and each other optimum, fits."""
+        problem, data = self._problem, self._problem.data
+        self._mean, self.dispersion = (
+            problem.predict(self._z[np.newaxis]),
+            data.dispersions(self._z),
+        )
+        self.increments = [name for name, s in data.series.items() if s.observed.increments]
+        weights = np.where(data.weights > 0, data.weights, 1)
+        self.squared_error = float(weights @ (data.y - self._mean[0]) ** 2)
+        heights = -problem.loss_at(self._optima)
+        self.optima = pd.DataFrame(problem.changes(self._optima)).assign(log_likelihood=heights)
+        self.log_likelihood = float(heights[0])
+        self.aic = 2 * (self._z.size + bool(data.n_squares)) - 2 * self.log_likelihood
 
     def solve(self, times: Times) -> pd.DataFrame:
         """Return the fitted model's states and outputs at `times`, from its start onward.
@@ -311,7 +252,7 @@ class Fit(Summarised):
 
         With `to`, a path or a binary file, a PNG is written there instead.
         """
-        from epibook.plots._results import fitted
+        from epibook._inference._figures import fitted
 
         fitted(self, title, to)
 
@@ -332,7 +273,7 @@ class Fit(Summarised):
                 for name, schedule in self._problem.inputs.schedules.items()
             },
             "start": None if self.start is None else self.start.isoformat(),
-            "points": int(self._problem.y.size),
+            "points": int(self._problem.data.y.size),
             "dispersion": dict(self.dispersion),
             "squared_error": self.squared_error,
             "log_likelihood": self.log_likelihood,
@@ -348,15 +289,15 @@ class Fit(Summarised):
         and ``standardised`` (the residual over its standard deviation under the noise model).
         """
         problem, mean = self._problem, self._mean
-        precision = problem.precision(self._z[np.newaxis], mean, problem.y[np.newaxis])[0]
+        precision = problem.precision(self._z[np.newaxis], mean, problem.data.y[np.newaxis])[0]
         table = {
-            "series": [series.name for series in problem.series for _ in series.y],
-            "observed": problem.y,
+            "series": [series.name for series in problem.data.series.values() for _ in series.y],
+            "observed": problem.data.y,
             "fitted": mean[0],
-            "residual": problem.y - mean[0],
-            "standardised": (problem.y - mean[0]) * np.sqrt(precision),
+            "residual": problem.data.y - mean[0],
+            "standardised": (problem.data.y - mean[0]) * np.sqrt(precision),
         }
-        first, *rest = (series.index for series in problem.series)
+        first, *rest = (series.index for series in problem.data.series.values())
         return pd.DataFrame(table, index=first.append(rest))
 
     def _grid(self, index: pd.Index) -> tuple[Array, slice]:
@@ -376,26 +317,19 @@ class Fit(Summarised):
         quality = tr(
             "log-likelihood {value:.1f}, AIC {aic:.1f}", value=self.log_likelihood, aic=self.aic
         )
-        if not self._problem.counted:
+        if not self._problem.data.counted:
             quality = tr("squared error {value}", value=digits(self.squared_error))
         for name, k in self.dispersion.items():
             size = digits(k, 2) if k < 1e4 else tr("nil (Poisson)")
             quality += tr(", dispersion of {name} {k}", name=name, k=size)
         return table, tr(
-            "Fitted to {count} points: {quality}.", count=self._problem.y.size, quality=quality
+            "Fitted to {count} points: {quality}.", count=self._problem.data.y.size, quality=quality
         )
-
-
-def _when(time: object) -> str:
-    return str(time).removesuffix(" 00:00:00")
 
 
 def _tidy(problem: Problem, z: Array, idle: list[str]) -> Array:
     """Put values that have no effect back at their guesses, if that costs nothing."""
-    both = np.array([z, z])
-    for name in idle:
-        i = problem.names.index(name)
-        both[1, i] = problem.guess[i]
-    with np.errstate(all="ignore"):
-        before, after = problem.loss(both, problem.predict(both), problem.y[np.newaxis])
+    places, both = [problem.names.index(name) for name in idle], np.array([z, z])
+    both[1, places] = problem.guess[places]
+    before, after = problem.loss_at(both)
     return both[int(after <= before + _TIE)]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epibook._base._language import listing, tr
+from epibook._base._language import listed, tr
 from epibook._base._types import Array
 from epibook._inference._problem import Problem
 
@@ -62,7 +62,7 @@ def identifiability(fit: "Fit") -> Identifiability:
     names = problem.names + [name for name in held if fit.values[name] != 0]
     slopes = sensitivities(problem, fit._z, names)
     idle, groups = dependencies(slopes, names)
-    series = listing(list(problem.parts))
+    series = listed(list(problem.data.parts))
     groups = {group: how for group, how in groups.items() if set(group) & set(problem.names)}
     sentences = [
         tr(
@@ -75,7 +75,7 @@ def identifiability(fit: "Fit") -> Identifiability:
     for group, how in groups.items():
         fixed = [name for name in group if name not in problem.names]
         rests = (
-            tr(" The fit rests on the value assumed for {names}.", names=listing(fixed))
+            tr(" The fit rests on the value assumed for {names}.", names=listed(fixed))
             if fixed
             else ""
         )
@@ -89,7 +89,7 @@ def identifiability(fit: "Fit") -> Identifiability:
     weak = [name for name in able if 1.96 * error[name] > np.log(_VAGUE)]
     if weak:
         sentences.append(
-            tr("These data do not fix {names} to within a factor of three.", names=listing(weak))
+            tr("These data do not fix {names} to within a factor of three.", names=listed(weak))
         )
     for i, a in enumerate(problem.names):
         for j, b in enumerate(problem.names[:i]):
@@ -109,7 +109,7 @@ def identifiability(fit: "Fit") -> Identifiability:
             tr(
                 "If the model and its noise are right, the data fix {names} to within a "
                 "factor of three.",
-                names=listing(sound),
+                names=listed(sound),
             )
         )
     return Identifiability(tuple(idle), tuple(groups), tuple(weak), tuple(sentences))
@@ -132,7 +132,7 @@ def sensitivities(problem: Problem, z: Array, names: list[str]) -> Array:
     p, y0 = problem.inputs.arrays(changes)
     mean = problem.at_points(solver.select(solver.states(p, y0), p))
     change = np.nan_to_num(mean[:-1:2] - mean[1::2]) / (2 * step)
-    return (change * np.sqrt(problem.precision(z[None], mean[-1:], problem.y[None]))).T
+    return (change * np.sqrt(problem.precision(z[None], mean[-1:], problem.data.y[None]))).T
 
 
 def dependencies(slopes: Array, names: list[str]) -> tuple[list[str], dict[tuple[str, ...], str]]:
@@ -158,5 +158,5 @@ def dependencies(slopes: Array, names: list[str]) -> tuple[list[str], dict[tuple
                 if power > 0
                 else tr("{names} act only as a ratio.")
             )
-        groups[group] = how.format(names=listing(group))
+        groups[group] = how.format(names=listed(group))
     return [names[i] for i in idle], groups

@@ -18,9 +18,9 @@ from epibook._base._display import Summarised, digits
 from epibook._base._errors import Doubt, warn, whole_number
 from epibook._base._parallel import in_threads, progress
 from epibook._base._types import Array
-from epibook._inference._fit import latin_hypercube
-from epibook._inference._particles import STEP, Filtered, HiddenModel
-from epibook._inference._problem import Data
+from epibook._inference._data import Data
+from epibook._inference._particles import Filtered
+from epibook._inference._swarm import HiddenModel, Swarm
 from epibook._solving._inputs import Values
 from epibook._solving._model import Model
 from epibook._symbolic._parse import names_in
@@ -37,9 +37,9 @@ def iterated_filter(
     *,
     parameters: Values,
     initial: Values,
-    start: Any = 0,
+    start: Any = None,
     particles: int = 1000,
-    step: float = STEP,
+    step: float | None = None,
     starts: int = 4,
     iterations: int = 60,
     seed: int = 0,
@@ -76,13 +76,10 @@ def iterated_filter(
     >>> round(float(found.estimates["gamma"]), 1)
     0.5
     """
-    hidden = HiddenModel(model, data, parameters, initial, start, step, estimating=True)
-    space, free = hidden.space, len(hidden.space.names)
+    hidden = HiddenModel(model, data, parameters, initial, start, step)
+    hidden.check_free()
     whole_number("particles", particles, 2)
-    z = np.tile(space.guess, (whole_number("starts", starts), 1))
-    if starts > 1:
-        cube = latin_hypercube(starts - 1, free, whole_number("seed", seed, 0))
-        z[1:, :free] = space.lower[:free] + (space.upper - space.lower)[:free] * cube
+    z = np.vstack([hidden.guess, hidden.hypercube(whole_number("starts", starts) - 1, seed)])
     traces = np.empty((starts, whole_number("iterations", iterations) + 1, z.shape[1] + 1))
     ends: dict[int, Filtered] = {}
     with progress("Iterated filtering", starts * iterations) as bar:
@@ -93,8 +90,7 @@ def iterated_filter(
 
         in_threads(work, range(starts), label="Searches", jobs=jobs)
     result = IteratedFit(hidden, traces, [ends[i] for i in range(starts)], seed, jobs)
-    for message in result.warnings:
-        warn(message, code=message.code)
+    warn(*result.warnings)
     return result
 
 
@@ -108,12 +104,12 @@ def _search(
     jobs: int | None,
 ) -> None:
     """Fill `trace` with the start, and then each pass's mean of the swarm and log-likelihood."""
-    space, inputs = hidden.space, hidden.inputs
+    inputs = hidden.inputs
     read = [name for formula in hidden.formulas.values() for name in names_in(formula)]
     throughout = inputs.needed_for([*inputs.system.parameters, *hidden.model.parameters, *read])
     # A value that only sets the starting state takes its whole step before the run.
     early = np.array(
-        [name not in throughout for name in space.names] + [False] * len(space.dispersed)
+        [name not in throughout for name in hidden.names] + [False] * len(hidden.data.dispersed)
     )
     rng, swarm = np.random.default_rng(seed), np.tile(z, (particles, 1))
 
@@ -121,17 +117,16 @@ def _search(
 
     def moved(sd: Array, z: Array, rng: np.random.Generator) -> Array:
         z = z + sd * rng.standard_normal(z.shape)
-        z = space.upper - np.abs(space.upper - z)  # reflected at the bounds
-        return np.minimum(space.lower + np.abs(z - space.lower), space.upper)
+        z = hidden.upper - np.abs(hidden.upper - z)  # reflected at the bounds
+        return np.minimum(hidden.lower + np.abs(z - hidden.lower), hidden.upper)
 
     for i, sd in enumerate(np.geomspace(_FIRST_SD, _LAST_SD, len(trace) - 1), 1):
-        total, entropy = 0.0, np.random.SeedSequence([*seed, i])
         shape = _STRETCH * np.atleast_2d(np.cov(swarm.T))
         swarm = swarm + rng.multivariate_normal(np.zeros(z.size), shape, particles, method="eigh")
         swarm = moved(sd * early, swarm, rng)
         perturb = partial(moved, sd * ~early / np.sqrt(hidden.stops.size))
-        for now in hidden.sweep(swarm, particles, entropy, jobs=jobs, perturb=perturb):
-            total, swarm = total + now.log_mean, now.z
+        run = Swarm(hidden, swarm, particles, [*seed, i], jobs, perturb)
+        total, swarm = sum(run.log_mean for _ in run), run.z
         trace[i] = *swarm.mean(axis=0), total
         bar.update()
 
@@ -165,19 +160,19 @@ class IteratedFit(Summarised):
     def __init__(
         self, hidden: HiddenModel, traces: Array, ends: list[Filtered], seed: int, jobs: int | None
     ) -> None:
-        space, z = hidden.space, np.array([_end(trace) for trace in traces])
+        z = np.array([_end(trace) for trace in traces])
         heights, errors = np.array([(end.log_likelihood, end.error) for end in ends]).T
         best = int(heights.argmax())
         self.filtered = Filtered(hidden, z[best], ends[best]._particles, [seed, 0, 0, 2], jobs)
         self.log_likelihood, self.error = self.filtered.log_likelihood, self.filtered.error
-        self.estimates = pd.Series(space.natural(z[best]), space.names, name="estimate")
-        self.dispersion = space.dispersions(z[best])
+        self.estimates = pd.Series(hidden.natural(z[best]), hidden.names, name="estimate")
+        self.dispersion = hidden.data.dispersions(z[best])
         self.searches = pd.DataFrame(
-            space.changes(z) | {"log_likelihood": heights, "error": errors}
+            hidden.changes(z) | {"log_likelihood": heights, "error": errors}
         )
         rows = traces.reshape(-1, traces.shape[2])
         self.trace = pd.DataFrame(
-            space.changes(rows) | {"log_likelihood": rows[:, -1]},
+            hidden.changes(rows) | {"log_likelihood": rows[:, -1]},
             pd.MultiIndex.from_product(map(range, traces.shape[:2]), names=["search", "iteration"]),
         )
         self.warnings = list(self.filtered.warnings)
@@ -189,18 +184,13 @@ class IteratedFit(Summarised):
             )
             self.warnings.append(Doubt(text, code="unsettled"))
         # The swarm is reflected at a bound, so it stops a little short of one.
-        for name, side in space.on_bounds(z[best], within=3 * _LAST_SD).items():
-            if not space.is_physical(name, side):
-                text = (
-                    f"{name} is at its {side} bound, so the bound decides it and the data do not."
-                )
-                self.warnings.append(Doubt(text, code=f"on-{side}-bound", subject=name))
+        self.warnings += hidden.doubts_of_bounds(z[best], within=3 * _LAST_SD)
 
     def plot(
         self, title: str = "How the searches settled", *, alt: str = "", to: Any = None
     ) -> None:
         """Show each search's values and log-likelihood, by iteration. See `plots.figure`."""
-        from epibook.plots._results import searches
+        from epibook._inference._figures import searches
 
         searches(self, title, alt, to)
 

@@ -17,7 +17,6 @@ Flags = NDArray[np.bool_]
 _STEP = 1e-6  # of the finite differences
 _LONGEST = 1.5  # no value changes more than about fourfold in one step
 _FEW_RUNS = 64  # up to here, a call to the solver costs more than its runs
-LEAST_GAIN = 1e-7  # a search ends when no step promises more log-likelihood than this
 
 
 class Objective(Protocol):
@@ -41,9 +40,18 @@ class Optimum(NamedTuple):
 
 
 def minimise(
-    objective: Objective, z: Array, y: Array, *, frozen: Flags | None = None, steps: int = 300
+    objective: Objective,
+    z: Array,
+    y: Array,
+    *,
+    frozen: Flags | None = None,
+    steps: int = 300,
+    tolerance: float = 1e-7,
 ) -> Optimum:
-    """Search from each row of `z`, for the data in the same row of `y`, leaving `frozen` alone."""
+    """Search from each row of `z`, for the data in the same row of `y`, leaving `frozen` alone.
+
+    A search ends when no step promises more log-likelihood than the `tolerance`.
+    """
     lower, upper, free = objective.lower, objective.upper, len(objective.names)
     z = np.clip(z, lower, upper)
     count, size = z.shape
@@ -52,6 +60,7 @@ def minimise(
     gradient, hessian = np.zeros(z.shape), np.zeros((count, size, size))
     damping, growth = np.full(count, 1e-4), np.full(count, 2.0)
     crawling = np.zeros(count, int)
+    noises = [i for i in range(free, size) if not frozen[:, i].all()]
     with np.errstate(all="ignore"):
         mean = objective.predict(z)
         loss = objective.loss(z, mean, y)
@@ -60,7 +69,7 @@ def minimise(
         for _ in range(steps):
             if moved.size:
                 gradient[moved], hessian[moved] = _slopes(
-                    objective, z[moved], mean[moved], loss[moved], y[moved], nearby
+                    objective, z[moved], mean[moved], loss[moved], y[moved], nearby, noises
                 )
             rows = np.flatnonzero(active)
             if not rows.size:
@@ -89,7 +98,7 @@ def minimise(
             )
             damping[rows] = np.maximum(damping[rows], 1e-15)
             growth[rows] = np.where(better, 2, 2 * growth[rows])
-            idle = (np.abs(promised) < LEAST_GAIN) | (better & (gain < LEAST_GAIN))
+            idle = (np.abs(promised) < tolerance) | (better & (gain < tolerance))
             crawling[rows] = np.where(idle, crawling[rows] + 1, 0)
             active[rows] = (crawling[rows] < 3) & (damping[rows] < 1e12)
             moved = moved[active[moved]]
@@ -114,7 +123,13 @@ def _try(objective: Objective, z: Array) -> tuple[Array, Array | None]:
 
 
 def _slopes(
-    objective: Objective, z: Array, mean: Array, here: Array, y: Array, nearby: Array | None
+    objective: Objective,
+    z: Array,
+    mean: Array,
+    here: Array,
+    y: Array,
+    nearby: Array | None,
+    noises: list[int],
 ) -> tuple[Array, Array]:
     """Return the loss's gradient and its expected second derivatives. The loss at `z` is `here`."""
     (count, size), free = z.shape, len(objective.names)
@@ -131,7 +146,7 @@ def _slopes(
     gradient[:, :free] = np.einsum("rin,rn->ri", weighted, mean - y)
     hessian[:, :free, :free] = np.einsum("rin,rjn->rij", weighted, jacobian)
     # A dispersion does not move the mean, and is orthogonal to what does.
-    for i in range(free, size):
+    for i in noises:
         up, down = (objective.loss(z + d * np.eye(size)[i], mean, y) for d in (0.01, -0.01))
         gradient[:, i] = (up - down) / 0.02
         bend = np.abs(up - 2 * here + down) / 0.01**2

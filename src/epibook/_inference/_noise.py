@@ -1,7 +1,7 @@
 """Noise for counts with mean μ: Poisson, negative binomial with `k`, or binomial out of `n`."""
 
 import numpy as np
-from scipy.special import betainc, betaln, gammaln, nbdtrik, xlogy
+from scipy.special import betaln, gammaln, xlogy
 
 from epibook._base._types import Array
 
@@ -42,10 +42,3 @@ def draw(rng: np.random.Generator, mean: Array, k: Array | float | None) -> Arra
         mean = mean * rng.gamma(np.broadcast_to(k, mean.shape)) / k
     known = np.isfinite(mean)
     return np.where(known, rng.poisson(np.where(known, np.minimum(mean, 1e18), 0)), np.nan)
-
-
-def quantile(chance: Array, mean: Array, k: Array) -> Array:
-    """Return negative-binomial quantiles, without the slow import of `scipy.stats`."""
-    p = k / (k + mean)
-    count = np.ceil(np.nan_to_num(nbdtrik(chance, k, p)))  # the continuous inverse, rounded up
-    return np.where((count > 0) & (betainc(k, count, p) >= chance), count - 1, count)

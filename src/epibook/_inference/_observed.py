@@ -9,11 +9,8 @@ import numpy as np
 import pandas as pd
 
 from epibook._base._errors import EpibookError, choices
-from epibook._base._times import DAY, as_date, as_days, as_index, day_numbers, is_date
-from epibook._base._totals import too_low
-from epibook._base._types import Array
+from epibook._base._times import DAY, as_date, day_numbers, is_date
 from epibook._surveillance._delays import check_delay
-from epibook._symbolic._system import is_flow
 
 Noise = Literal["normal", "poisson", "negbin", "binomial"]
 
@@ -100,104 +97,6 @@ class Observed:
                 "For a survey, give both noise='binomial' and out_of, the number tested, and leave "
                 "out increments."
             )
-
-    def _tested(self, name: str, index: pd.Index, positives: Array) -> Array:
-        """Return the size of the survey at each time of `index`."""
-        sizes: Any = self.out_of
-        if isinstance(sizes, pd.Series):
-            sizes = sizes.set_axis(as_index(sizes.index)).reindex(index)
-        if np.ndim(sizes) and not isinstance(sizes, pd.Series):  # a value for each of `values`
-            sizes = pd.Series(sizes, as_index(self.values.index)).reindex(index)
-        sizes = np.broadcast_to(np.asarray(sizes, float), positives.shape)
-        if is_flow(name) or not ((positives <= sizes) & (sizes > 0) & (positives % 1 == 0)).all():
-            raise EpibookError(
-                f"For the survey of {name!r}, give whole numbers of positives, and an out_of that "
-                "is at least as large at each time. Its key must be an output that is a share."
-            )
-        return sizes
-
-
-@dataclass(frozen=True)
-class Points:
-    """What is compared with the model: its value at `end`, less its value at `begin` if given."""
-
-    name: str
-    observed: Observed
-    index: pd.Index
-    end: Array
-    begin: Array | None
-    y: Array
-    last_value: float
-    overcounts: pd.Index  # where a later total undercut one
-    slips: pd.Series | None = None  # the totals that were left out as too low
-
-
-def prepare(name: str, observed: Observed, start: pd.Timestamp | None, first: float = 0) -> Points:
-    """Apply the rule in `Observed` for gaps and corrections. The model starts at t = `first`."""
-    try:
-        series = observed.values.dropna().astype(float)
-    except (TypeError, ValueError):
-        raise EpibookError(
-            f"The data for {name!r} hold something other than numbers. Make unknown values NaN."
-        ) from None
-    if len(series) < 1 + observed.increments or not np.isfinite(series).all():
-        raise EpibookError(
-            f"The data for {name!r} have {len(series)} known values. Give at least "
-            f"{1 + observed.increments}, all finite, or leave this series out."
-        )
-    series = series.set_axis(as_index(series.index)).sort_index()
-    if series.index.has_duplicates:
-        twice = series.index[series.index.duplicated()][0]
-        raise EpibookError(f"The data for {name!r} have two values at {twice}. Keep one.")
-    days, y = as_days(series.index, start), series.to_numpy()
-    if days[0] < first:
-        raise EpibookError(
-            f"The data for {name!r} begin at {series.index[0]}, before the model starts. "
-            "Drop the earlier values, or give an earlier start."
-        )
-    if not observed.increments:
-        if (observed.noise != "normal" or is_flow(name)) and y.min() < 0:
-            raise EpibookError(
-                f"The data for {name!r} hold {y.min():g} at {series.idxmin()}, and a count cannot "
-                "be negative. For corrections, give running totals with increments=True."
-            )
-        if is_flow(name):
-            return _counted(name, observed, series, days, start, first)
-        return Points(name, observed, series.index, days, None, y, y[-1], series.index[:0])
-    slips = too_low(y)
-    kept = ~slips & (y <= np.minimum.accumulate(np.where(slips, np.inf, y)[::-1])[::-1])
-    if kept.sum() < 2:
-        raise EpibookError(
-            f"The data for {name!r} end at their lowest value, so they are no running total. "
-            "With increments=True give cumulative counts, such as daily.cumsum()."
-        )
-    days, index = days[kept], series.index[kept]
-    y, overcounts = y[kept], series.index[~kept & ~slips]
-    return Points(
-        name, observed, index[1:], days[1:], days[:-1], np.diff(y), y[-1], overcounts, series[slips]
-    )
-
-
-def _counted(
-    name: str,
-    observed: Observed,
-    known: pd.Series,
-    days: Array,
-    start: pd.Timestamp | None,
-    first: float,
-) -> Points:
-    """Give each count of a flow the time since the row before, even if that row is unknown."""
-    if days[0] == first and (known.iloc[0] or len(known) == 1):
-        raise EpibookError(
-            f"The first count of {name!r} is at {known.index[0]}, where the model starts, so it "
-            "covers no time. Start earlier than the first count, or leave that count out."
-        )
-    rows = np.union1d(
-        as_days(as_index(observed.values.index).unique().sort_values(), start), [first]
-    )
-    kept = days > first
-    begin, y = rows[rows.searchsorted(days[kept]) - 1], known.to_numpy()[kept]
-    return Points(name, observed, known.index[kept], days[kept], begin, y, y.sum(), known.index[:0])
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ import pandas as pd
 from scipy import stats
 
 from epibook._base._display import digits
-from epibook._base._errors import Doubt, EpibookError, listed, warn, whole_number
+from epibook._base._errors import Doubt, EpibookError, warn, whole_number
+from epibook._base._language import listed
 from epibook._base._times import Times
 from epibook._base._types import Array
 from epibook._inference._draws import Draws
@@ -91,7 +92,7 @@ def posterior(
     def log_likelihood(w: Array) -> Array:
         # For least squares, maximising over σ and integrating over it give the same function.
         z = cut.candidates(cut.bounded(w))
-        loss = problem.loss(z, problem.predict(z), problem.y[np.newaxis])
+        loss = problem.loss_at(z)
         failures.append(np.isinf(loss).mean())
         return -loss
 
@@ -101,8 +102,7 @@ def posterior(
         cut.log_density, log_likelihood, start, best, draws=draws, max_steps=max_steps, rng=rng
     )
     result = Posterior(fit, cut, run, seed, float(np.mean(failures[-run.steps :])))
-    for message in result.warnings:
-        warn(message, code=message.code)
+    warn(*result.warnings)
     return result
 
 
@@ -207,7 +207,7 @@ class Posterior(Draws):
 
     def plot(self, title: str = "Priors and posteriors", *, alt: str = "", to: Any = None) -> None:
         """Show each value's posterior over its prior. See `plots.figure` for the arguments."""
-        from epibook.plots._results import marginals
+        from epibook._inference._figures import marginals
 
         marginals(self, title, alt, to)
 
@@ -224,7 +224,7 @@ class Posterior(Draws):
 
         `times` are by default those of the data. See `plots.figure` for the other arguments.
         """
-        from epibook.plots._results import predictive
+        from epibook._inference._figures import predictive
 
         predictive(self, title, alt, times, log, to)
 

@@ -62,7 +62,9 @@ class Priors:
             _cut(name, given, stats.uniform(low, high - low), low, high)
             for name, (low, high) in zip(problem.names, problem.natural(ends).T, strict=True)
         ]
-        for series, (low, high) in zip(problem.dispersed, np.exp(ends[:, free:]).T, strict=True):
+        for series, (low, high) in zip(
+            problem.data.dispersed, np.exp(ends[:, free:]).T, strict=True
+        ):
             if f"k({series})" in given:
                 self.each.append(_cut(f"k({series})", given, None, low, high))
             else:  # 1/√k is half-normal, so 1/k is χ² with one degree of freedom
@@ -104,9 +106,9 @@ class Priors:
 
 def _spelled_out(problem: Problem, given: Mapping[str, Any]) -> dict[str, Any]:
     """Check the names, and turn "k" or "1/k" into one name for each negative-binomial series."""
-    noises = [f"{form}({series})" for series in problem.dispersed for form in ("k", "1/k")]
+    noises = [f"{form}({series})" for series in problem.data.dispersed for form in ("k", "1/k")]
     values = problem.inputs.named()
-    short = ["k", "1/k"] if problem.dispersed and "k" not in values else []
+    short = ["k", "1/k"] if problem.data.dispersed and "k" not in values else []
     for name in given:
         if name not in (known := [*problem.names, *noises, *short]):
             advice = "Mark it as Free and fit again. " if name in values else ""
@@ -114,9 +116,9 @@ def _spelled_out(problem: Problem, given: Mapping[str, Any]) -> dict[str, Any]:
                 f"There is a prior for {name!r}, which was not free in this fit. "
                 f"{advice}{choices(name, known)}"
             )
-    full = {f"{n}({s})": given[n] for n in short if n in given for s in problem.dispersed}
+    full = {f"{n}({s})": given[n] for n in short if n in given for s in problem.data.dispersed}
     full |= given
-    for series in problem.dispersed:
+    for series in problem.data.dispersed:
         if f"k({series})" in full and f"1/k({series})" in full:
             raise EpibookError(f"Both k and 1/k of {series!r} have a prior. Keep one.")
     return full

@@ -18,6 +18,7 @@ from epibook._base._errors import Doubt, EpibookError, choices, tails, warn
 from epibook._base._parallel import progress
 from epibook._base._times import Times, as_index
 from epibook._base._types import Array
+from epibook._inference import _doubts
 from epibook._inference._fit import Fit
 from epibook._inference._minimise import minimise
 from epibook._inference._problem import Problem
@@ -94,93 +95,79 @@ def profile(
     >>> intervals.loc["R0", ["lower", "upper"]].round(1).tolist()
     [3.5, 4.0]
     """
-    problem = fit._problem
-    tails(level)
-    cutoff = _cutoff(problem, level)
-    names = problem.names if names is None else [names] if isinstance(names, str) else list(names)
-    for name in names:
-        if name not in problem.names:
+    names = [names] if isinstance(names, str) else names
+    profiler = _Profiler(fit, level)
+    with progress("Profiling", 1 + len(quantities or {})) as bar:
+        profiler.values(fit._problem.names if names is None else names)
+        for label, formula in (quantities or {}).items():
+            bar.update()
+            profiler.quantity(label, formula, times)
+    if (gain := -min((curve.min() for curve in profiler.curves.values()), default=0)) > 0.05:
+        warn(_doubts.better_fit(gain))
+    table = pd.DataFrame.from_dict(profiler.ends, "index", columns=["estimate", "lower", "upper"])
+    return Profile(table, profiler.curves, profiler.cutoff, level, tuple(profiler.notes))
+
+
+class _Profiler:
+    """Walks down and up from each optimum, and gathers the intervals, the curves and the notes."""
+
+    def __init__(self, fit: Fit, level: float) -> None:
+        self.fit, self.problem, self.cutoff = fit, fit._problem, _cutoff(fit._problem, level)
+        losses = (fit.log_likelihood - fit.optima["log_likelihood"]).clip(lower=0)
+        self.optima = [o for o in zip(fit._optima, losses, strict=True) if o[1] < self.cutoff]
+        self.ends: dict[str, Array] = {}
+        self.curves: dict[str, pd.Series] = {}
+        self.notes = [_doubts.spans_optima(len(self.optima))] if len(self.optima) > 1 else []
+
+    def values(self, names: Sequence[str]) -> None:
+        """Profile free values, by freezing each at a series of points."""
+        problem, each = self.problem, 2 * len(self.optima)
+        for name in (name for name in names if name not in problem.names):
             raise EpibookError(f"{name!r} was not free in this fit. {choices(name, problem.names)}")
-    losses = (fit.log_likelihood - fit.optima["log_likelihood"]).clip(lower=0)
-    optima = [(z, lost) for z, lost in zip(fit._optima, losses, strict=True) if lost < cutoff]
-    ends, curves, notes, each = {}, {}, [], 2 * len(optima)
-    if len(optima) > 1:
-        text = (
-            f"The fit has {len(optima)} separate optima. Each interval spans them all, and may "
-            "hold values between them that fit badly."
-        )
-        notes.append(Doubt(text, code="several-optima"))
-    with progress("Profiling", len(names) + len(quantities or {})) as bar:
         axes = [problem.names.index(name) for name in names]
         walks = [
-            _Walk(z, z[i], limits[i], cutoff, base=lost)
+            _Walk(z, z[i], limits[i], self.cutoff, base=lost)
             for i in axes
-            for z, lost in optima
+            for z, lost in self.optima
             for limits in (problem.lower, problem.upper)
         ]
-        _advance(walks, partial(_hold_values, fit, np.repeat(axes, each)))
+        _advance(walks, partial(_hold_values, self.fit, np.repeat(axes, each)))
         for place, (name, i) in enumerate(zip(names, axes, strict=True)):
             own = walks[each * place : each * (place + 1)]
-            ends[name], curves[name] = _gather(own, partial(_value_at, problem, i))
+            self.ends[name], self.curves[name] = _gather(own, partial(_value_at, problem, i))
             for end, side in enumerate(("lower", "upper"), 1):
-                if np.isinf(ends[name][end]) and problem.is_physical(name, side):
-                    ends[name][end] = getattr(problem.free[name], side)
-        bar.update(len(names))
-        for label, formula in (quantities or {}).items():
-            penalised = PenalisedFit(fit, label, formula, times)
-            here = penalised.predict(fit._z[np.newaxis])[0, -1]
-            if not np.isfinite(here):
-                raise EpibookError(f"{formula!r} is not positive. Use bootstrap for its interval.")
-            days = penalised.solver.times  # one plain run, for its warnings
-            penalised.quantity.compute(problem.inputs, problem.changes(fit._z[np.newaxis]), days)
-            penalised.tighten(here)
-            walks = [
-                _Walk(z, at, at + reach, cutoff, base=lost)
-                for z, lost in optima
-                if np.isfinite(at := penalised.predict(z[np.newaxis])[0, -1])
-                for reach in (-25, 25)
-            ]
-            _advance(walks, penalised.hold)
-            ends[label], curves[label] = _gather(walks, np.exp)
-            if np.isinf(ends[label][1:]).all() and penalised.is_constant(here):
-                ends[label][1:] = ends[label][0]
-                notes.append(
-                    Doubt(
-                        f"{label}: no free value changes it.",
-                        code="constant-quantity",
-                        subject=label,
-                    )
-                )
-            for side, walk in zip(("lower", "upper"), _outermost(walks), strict=True):
-                reached = problem.on_bounds(walk.z)
-                pinned = {name for name in reached if not problem.is_physical(name, reached[name])}
-                pinned -= problem.on_bounds(fit._z).keys()
-                if pinned and walk.end != np.inf:
-                    notes.append(
-                        Doubt(
-                            f"{label}: the {side} end rests on the search's bound for "
-                            f"{', '.join(sorted(pinned))}, so a wider search may move it.",
-                            code=f"{side}-end-on-bound",
-                            subject=label,
-                        )
-                    )
-            bar.update()
-    if (gain := -min((curve.min() for curve in curves.values()), default=0)) > 0.05:
-        warn(
-            f"The profile found a fit better by {gain:.2g} log units. Try another seed.",
-            code="better-fit",
-        )
-    table = pd.DataFrame.from_dict(ends, orient="index", columns=["estimate", "lower", "upper"])
-    return Profile(table, curves, cutoff, level, tuple(notes))
+                if np.isinf(self.ends[name][end]) and problem.is_physical(name, side):
+                    self.ends[name][end] = getattr(problem.free[name], side)
+
+    def quantity(self, label: str, formula: str, times: Times | None) -> None:
+        """Profile a derived quantity, by a penalty on its distance from a series of targets."""
+        problem, penalised = self.problem, PenalisedFit(self.fit, label, formula, times)
+        walks = [
+            _Walk(z, at, at + reach, self.cutoff, base=lost)
+            for z, lost in self.optima
+            if np.isfinite(at := penalised.predict(z[np.newaxis])[0, -1])
+            for reach in (-25, 25)
+        ]
+        _advance(walks, penalised.hold)
+        self.ends[label], self.curves[label] = _gather(walks, np.exp)
+        if np.isinf(self.ends[label][1:]).all() and penalised.is_constant():
+            self.ends[label][1:] = self.ends[label][0]
+            self.notes.append(_doubts.constant(label))
+        for side, walk in zip(("lower", "upper"), _outermost(walks), strict=True):
+            pinned = {doubt.subject for doubt in problem.doubts_of_bounds(walk.z)}
+            pinned -= problem.on_bounds(self.fit._z).keys()
+            if pinned and walk.end != np.inf:
+                self.notes.append(_doubts.end_on_bound(label, side, pinned))
 
 
 def _cutoff(problem: Problem, level: float) -> float:
-    if not (problem.n_squares or problem.dispersed):
+    tails(level)
+    if not (problem.data.n_squares or problem.data.dispersed):
         return float(chdtri(1, 1 - level)) / 2
-    spare = problem.y.size - len(problem.names)
+    spare = problem.data.y.size - len(problem.names)
     if spare < 1:
         raise EpibookError("No data are left over to measure the noise. Free fewer values.")
-    return float(problem.y.size * np.log1p(fdtri(1, spare, level) / spare) / 2)
+    return float(problem.data.y.size * np.log1p(fdtri(1, spare, level) / spare) / 2)
 
 
 @dataclass
@@ -261,7 +248,7 @@ def _hold_values(
 ) -> tuple[Array, Array, Array]:
     frozen = np.arange(z.shape[1]) == axes[rows, np.newaxis]
     z = np.where(frozen, targets[:, np.newaxis], z)
-    found = minimise(fit._problem, z, fit._problem.y, frozen=frozen, steps=100)
+    found = minimise(fit._problem, z, fit._problem.data.y, frozen=frozen, steps=100)
     return found.z, targets, found.loss + fit.log_likelihood
 
 
@@ -299,35 +286,40 @@ class PenalisedFit:
     def __init__(self, fit: Fit, label: str, formula: str, times: Times | None) -> None:
         self.fit, self.problem = fit, fit._problem
         self.names, self.lower, self.upper = (
-            self.problem.names,
-            self.problem.lower,
-            self.problem.upper,
+            fit._problem.names,
+            fit._problem.lower,
+            fit._problem.upper,
         )
         self.quantity = Quantities(fit.model, {label: formula})
         self.quantity.check(self.problem.inputs)
-        days = self.problem.times if times is None else fit._grid(as_index(times))[0]
+        days = self.problem.data.times if times is None else fit._grid(as_index(times))[0]
         grid = self.quantity.grid(self.problem.inputs, self.problem.changes(fit._optima), days)
         self.solver = Solver(self.problem.inputs.system, grid, self.quantity.columns)
-        self.width = _WIDEST
+        self.width, self.here = _WIDEST, self.predict(fit._z[np.newaxis])[0, -1]
+        if not np.isfinite(self.here):
+            raise EpibookError(f"{formula!r} is not positive. Use bootstrap for its interval.")
+        # One plain run, for its warnings.
+        self.quantity.compute(self.problem.inputs, self.problem.changes(fit._z[np.newaxis]), grid)
+        self._tighten()
 
-    def tighten(self, here: float) -> None:
+    def _tighten(self) -> None:
         """Narrow the penalty to a tenth of the quantity's standard error, so that it prevails.
 
         A nearby target moves the quantity by the share s² / (s² + width²) of the distance, which
         reveals the standard error s.
         """
         for _ in range(3):
-            z = self._refit(self.fit._z[np.newaxis], np.array([here + self.width]))
-            share = abs(self.predict(z)[0, -1] - here) / self.width
+            z = self._refit(self.fit._z[np.newaxis], np.array([self.here + self.width]))
+            share = abs(self.predict(z)[0, -1] - self.here) / self.width
             if share > 0.98:
                 return
             self.width *= max(np.sqrt(share / (1 - share)), 0.1) / 10
 
-    def is_constant(self, here: float) -> bool:
+    def is_constant(self) -> bool:
         """Is the quantity the same halfway to every bound, as a conserved total is?"""
         z = self.fit._z
         moved = [z + np.diag(limit - z) / 2 for limit in (self.lower, self.upper)]
-        return bool((abs(self.predict(np.vstack(moved))[:, -1] - here) < 1e-9).all())
+        return bool((abs(self.predict(np.vstack(moved))[:, -1] - self.here) < 1e-9).all())
 
     def predict(self, z: Array) -> Array:
         values = self.problem.inputs.named(self.problem.changes(z))
@@ -344,12 +336,12 @@ class PenalisedFit:
         return np.hstack([data, np.full((len(z), 1), self.width**-2)])
 
     def _refit(self, z: Array, targets: Array) -> Array:
-        y = np.column_stack([np.tile(self.problem.y, (len(z), 1)), targets])
+        y = np.column_stack([np.tile(self.problem.data.y, (len(z), 1)), targets])
         return minimise(self, z, y, steps=100).z
 
     def hold(self, rows: list[int], z: Array, targets: Array) -> tuple[Array, Array, Array]:
         z = self._refit(z, targets)
         z = self._refit(z, 2 * targets - self.predict(z)[:, -1])  # aim past it by the shortfall
         mean = self.predict(z)
-        loss = self.problem.loss(z, mean[:, :-1], self.problem.y[np.newaxis])
+        loss = self.problem.loss(z, mean[:, :-1], self.problem.data.y[np.newaxis])
         return z, mean[:, -1], loss + self.fit.log_likelihood

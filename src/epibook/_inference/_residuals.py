@@ -12,9 +12,9 @@ from scipy.special import chdtri, ndtri
 
 from epibook._base._display import digits
 from epibook._base._errors import Doubt
-from epibook._base._language import listing, sentences, tr
+from epibook._base._language import listed, sentences, tr
 from epibook._base._types import Array
-from epibook._inference._observed import Points
+from epibook._inference._data import Points
 from epibook._inference._problem import Problem
 from epibook._symbolic._evaluate import evaluate
 from epibook._symbolic._movements import movements
@@ -77,9 +77,9 @@ def of_residuals(
 ) -> list[Doubt]:
     """Return the doubts that the table of `Fit.residuals` raises."""
     doubts = []
-    for series in problem.series:
-        name, rows = series.name, table.iloc[problem.parts[series.name]]
-        counted, found = name in problem.counted, {}
+    for series in problem.data.series.values():
+        name, rows = series.name, table.iloc[problem.data.parts[series.name]]
+        counted, found = series.observed.noise != "normal", {}
         weeks = by_week(rows, dispersion.get(name, np.inf))
         # A negative binomial has already allowed for the scatter between reports.
         reports = weeks if name in dispersion else rows.assign(variance=rows["fitted"])
@@ -141,7 +141,7 @@ def of_stays(problem: Problem, z: Array, slopes: Array, *, poor: bool) -> list[D
     values = inputs.named({name: v[0] for name, v in problem.changes(z[np.newaxis]).items()})
     covariance = np.linalg.pinv(slopes.T @ slopes, rcond=1e-12, hermitian=True)
     vague = dict(zip(problem.names, np.abs(np.diag(covariance)) > 0.25**2, strict=True))
-    span, gap = problem.times[-1], np.median(np.diff(problem.times))
+    span, gap = problem.data.times[-1], np.median(np.diff(problem.data.times))
     longest = min(span / 2, _LONG_DAYS if problem.start is not None else np.inf)
     formulas = {sympy.Symbol(name): formula for name, formula in inputs.formulas.items()}
     doubts = []
@@ -162,7 +162,7 @@ def of_stays(problem: Problem, z: Array, slopes: Array, *, poor: bool) -> list[D
                 stay=digits(1 / per_day, 2),
                 unit=tr("days") if problem.start is not None else tr("units of time"),
                 span=digits(span, 3),
-                names=listing(free),
+                names=listed(free),
             )
             doubts.append(Doubt(text, code="implausible", subject=state))
     return doubts

@@ -53,7 +53,7 @@ def fetch(question: Question, names: dict[str, Any]) -> dict[str, Any]:
             scope = {"f": answer, "np": np, "pd": pd}
             answer = [eval(f"f({call})", scope) for call in question.calls]
         elif question.at is not None:
-            answer = slopes(answer, question.states, question.at, question.name, lenient=True)
+            answer = slopes(answer, question.states, question.at, question.name)
         value = _plain(answer)
         if len(json.dumps(value)) > _MOST_CHARACTERS:
             raise AssertionError(f"`{question.name}` is far too long.")
@@ -82,7 +82,7 @@ def _plain(value: Any) -> Any:
         return value
     try:
         if isinstance(value, timedelta | np.timedelta64 | complex | np.complexfloating):
-            return read(value, 0, "", lenient=True)
+            return read(value, 0, "")
         return int(value) if isinstance(value, int | np.integer) else float(value)
     except (TypeError, ValueError, AssertionError):
         return type(value).__name__
@@ -128,7 +128,6 @@ def judge(question: Question, fetched: dict[str, Any], right: Any) -> str:
                 within=question.within,
                 margin=question.margin,
                 otherwise=question.advice,
-                lenient=True,
             )
     except Exception as error:
         return reason(error)
@@ -161,14 +160,14 @@ def instant_fault(check: Mapping[str, Any], names: dict[str, Any]) -> str:
     answer, form, day = _rebuilt(fetched["value"]), check["form"], date(2020, 1, 1)
     try:
         if isinstance(form, list):
-            if set(read(answer, dict.fromkeys(form, 0), question.name, True)) != set(form):
+            if set(read(answer, dict.fromkeys(form, 0), question.name)) != set(form):
                 return f"`{question.name}` should have the keys {', '.join(map(str, form))}."
         elif form == "dated":
             length = len(answer) if isinstance(answer, list | dict | pd.Series) else 0
             days = {day + timedelta(days=n): 0 for n in range(length or 1)}
-            read(answer, days, question.name, lenient=True)
+            read(answer, days, question.name)
         else:
-            read(answer, day if form == "date" else 0, question.name, lenient=True)
+            read(answer, day if form == "date" else 0, question.name)
     except Exception as error:
         return reason(error)
     return ""

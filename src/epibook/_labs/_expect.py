@@ -1,7 +1,7 @@
 """Compare an answer with the right one, and explain a known mistake.
 
-An answer is first read in the form of the right one: a number, a date, or numbers by key. A lenient
-reading takes any form that says the same thing.
+An answer is first read in the form of the right one: a number, a date, or numbers by key. Any form
+that says the same thing is taken.
 """
 
 import math
@@ -27,9 +27,15 @@ def expect(
     otherwise: str = "",
     at: Mapping[str, float] | None = None,
     margin: float = 0,
-    lenient: bool = False,
+    lenient: bool = True,
 ) -> None:
     """In a lab's check, raise an `AssertionError` that tells the student what is wrong.
+
+    It takes any form that says the same: a list or array in the order of a mapping's keys, a number
+    as text or alone in an array, a date with no year, or a model with a number or another name for
+    a parameter. Entries that were not asked for are ignored, except dates. Unless `within` is zero,
+    it also takes the right number rounded to two or three significant digits or, if it is five or
+    more, to a whole number.
 
     Parameters
     ----------
@@ -52,20 +58,16 @@ def expect(
     margin : float
         An absolute error that is allowed as well.
     lenient : bool
-        Take any form that says the same: a list or array in the order of a mapping's keys, a
-        number as text or alone in an array, a date with no year, or a model with a number or
-        another name for a parameter. Entries that were not asked for are ignored, except dates.
-        Unless `within` is zero, also take the right number rounded to two or three significant
-        digits or, if it is five or more, to a whole number.
+        It has no effect. The checks in stored keys and issued labs hold it.
     """
     if answer is ... or answer is None:
         raise AssertionError(f"`{name}` is not answered yet. (A function needs a `return`.)")
     if at is not None and isinstance(right, Mapping):
-        readings = slopes(answer, list(right), at, name, lenient)
+        readings = slopes(answer, list(right), at, name)
     else:
         readings = [answer]
-    values = [read(each, right, name, lenient) for each in readings]
-    allowed = Tolerance(within, margin, rounding=lenient and within > 0 and at is None)
+    values = [read(each, right, name) for each in readings]
+    allowed = Tolerance(within, margin, rounding=within > 0 and at is None)
     if any(allowed.same(value, right) for value in values):
         return
     for wrong, explanation in mistakes:
@@ -124,23 +126,20 @@ _THOUSANDS = re.compile(r"(?<=\d)[, ](?=\d{3}(?!\d))")
 _MOST_RENAMED = 3
 
 
-def read(answer: Any, right: Any, name: str, lenient: bool) -> Any:
+def read(answer: Any, right: Any, name: str) -> Any:
     """Return the answer in the form of `right`, or raise an `AssertionError` that says why not."""
     if isinstance(right, date):
-        return _date(_any_date(_single(answer), right) if lenient else answer, name)
+        return _date(_any_date(_single(answer), right), name)
     if not isinstance(right, Mapping):
-        return _number(_any_number(_single(answer)) if lenient else answer, name)
-    if lenient:
-        answer = _any_mapping(answer, right, name)
+        return _number(_any_number(_single(answer)), name)
+    answer = _any_mapping(answer, right, name)
     if not isinstance(answer, Mapping | pd.Series):
         raise AssertionError(f"`{name}` should be a dict or a Series, not {kind(answer)}.")
-    entries = {_key(key, right, name, lenient): (key, each) for key, each in answer.items()}
+    entries = {_key(key, right, name): (key, each) for key, each in answer.items()}
     dated = any(isinstance(key, date) for key in right)  # then the days may be the answer
-    if lenient and not dated and entries.keys() >= right.keys():
+    if not dated and entries.keys() >= right.keys():
         entries = {key: entries[key] for key in right}
-    return {
-        key: read(each, 0, f"{name}[{given!r}]", lenient) for key, (given, each) in entries.items()
-    }
+    return {key: read(each, 0, f"{name}[{given!r}]") for key, (given, each) in entries.items()}
 
 
 def kind(answer: Any) -> str:
@@ -173,13 +172,12 @@ def _date(answer: Any, name: str) -> date:
     raise AssertionError(f'`{name}` should be a date, written like "2020-01-23".')
 
 
-def _key(key: Any, right: Mapping[Any, Any], name: str, lenient: bool) -> Any:
+def _key(key: Any, right: Mapping[Any, Any], name: str) -> Any:
     if isinstance(first := next(iter(right), None), date):
-        day = _any_date(key, *right) if lenient else key
-        return _date(day, f"each key of {name}")
-    if lenient and isinstance(first, str):
+        return _date(_any_date(key, *right), f"each key of {name}")
+    if isinstance(first, str):
         return next((each for each in right if str(each).lower() == str(key).lower()), key)
-    return _any_number(key) if lenient else key
+    return _any_number(key)
 
 
 def _single(answer: Any) -> Any:
@@ -237,11 +235,11 @@ def _any_mapping(answer: Any, right: Mapping[Any, Any], name: str) -> Any:
 
 
 def slopes(
-    model: Any, states: list[str], at: Mapping[str, float], name: str, lenient: bool
+    model: Any, states: list[str], at: Mapping[str, float], name: str
 ) -> list[dict[str, float]]:
     """Return the states' rates of change at a point, for each way to read the model's names.
 
-    A lenient reading lets a model have further states, write a number in place of a parameter,
+    A model may have further states, write a number in place of a parameter,
     and give up to three parameters other names.
     """
     from epibook._solving._model import Model
@@ -251,20 +249,15 @@ def slopes(
     parameters = [key for key in at if key not in (*states, "t")]
     strangers = [key for key in model.parameters if key not in at]
     unused = [key for key in parameters if key not in model.parameters]
-    excused = {
-        "states": set(states) <= set(model.states),
-        "parameters": len(strangers) <= min(len(unused), _MOST_RENAMED),
-    }
-    wanted = {"states": (states, model.states), "parameters": (parameters, model.parameters)}
-    for what, (asked, given) in wanted.items():
-        if set(asked) != set(given) and not (lenient and excused[what]):
-            if lenient and what == "parameters":
-                raise AssertionError(
-                    f"`{name}` has parameters that the task does not name: {', '.join(strangers)}."
-                )
-            raise AssertionError(
-                f"`{name}` should have the {what} {', '.join(asked)}. Yours has {', '.join(given)}."
-            )
+    if not set(states) <= set(model.states):
+        raise AssertionError(
+            f"`{name}` should have the states {', '.join(states)}. Yours has "
+            f"{', '.join(model.states)}."
+        )
+    if len(strangers) > min(len(unused), _MOST_RENAMED):
+        raise AssertionError(
+            f"`{name}` has parameters that the task does not name: {', '.join(strangers)}."
+        )
     rates = {state: model.derivatives()[state] for state in states}
     points = (
         {**at, **{new: at[old] for new, old in zip(strangers, meant, strict=True)}}

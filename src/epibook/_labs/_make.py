@@ -18,10 +18,9 @@ from nbformat import NotebookNode
 from epibook._base._errors import EpibookError, choices
 from epibook._base._execute import read_notebook
 from epibook._base._files import write_new
+from epibook._base._portable import SOLUTION_MARKS
 from epibook._labs._lab import student_path
 from epibook._labs._versions import ANSWER_TAG, OPENS, Versions, as_file, tags
-
-_SOLUTION_MARKS = ("# BEGIN SOLUTION", "# END SOLUTION", "# SOLUTION")
 
 
 def masters(book: Path) -> dict[str, Path]:
@@ -81,7 +80,7 @@ def _refuse_leaks(student: NotebookNode, solution: NotebookNode, name: str) -> N
     solved = {cell.source for cell in solution.cells}
     for cell in student.cells:
         opening = cell.source.partition("\n")[0]
-        if any(mark in cell.source for mark in _SOLUTION_MARKS):
+        if any(mark in cell.source for mark in SOLUTION_MARKS):
             raise EpibookError(
                 f"In {name}, students would see the solution in the cell that begins {opening!r}. "
                 "Put it between the raw cells '# BEGIN SOLUTION' and '# END SOLUTION'."

@@ -9,13 +9,14 @@ from functools import partial
 
 from nbformat import NotebookNode
 
-from epibook._base._errors import EpibookError, listed
+from epibook._base._errors import EpibookError
+from epibook._base._language import listed
 from epibook._base._parallel import spread
 from epibook._labs._hand_ins import HandIn
 from epibook._labs._roster import Roster, envelope, senders
 from epibook._labs._run import Marks, by_answers, by_checks, run_hand_in
 from epibook._labs._variants import Key, marked_parts
-from epibook._labs._versions import OPENS, Versions, released
+from epibook._labs._versions import OPENS, Versions
 from epibook._labs._written import written
 
 _Job = Callable[[float], None]
@@ -92,16 +93,10 @@ def _plan(
     if made.student:
         marks.notes.append("Not marked: this is a student's own variant. Mark it with --key.")
         return None
-    blank, tests = lab.student, lab.tests
-    if made.lab and not made.master:
-        # A master with variants is later than the labs that have no fingerprint.
-        if lab.tagged("variant") and (old := released(lab.name)):
-            blank, tests = old, dict(old.metadata.otter.tests)
-            marks.scores, marks.possible = dict.fromkeys(tests, 0.0), dict.fromkeys(tests, 2.0)
-        if made.tests and made.tests != blank.metadata.otter.tests:
-            _mismatch(marks, "Made from another master, or its checks were edited.")
-    marks.written = written(notebook, blank)
-    return partial(_run_practice, notebook, blank, tests, marks, bool(made.lab))
+    if made.tests and not made.master and made.tests != lab.student.metadata.otter.tests:
+        _mismatch(marks, "Made from another master, or its checks were edited.")
+    marks.written = written(notebook, lab.student)
+    return partial(_run_practice, notebook, lab.student, lab.tests, marks, bool(made.lab))
 
 
 def _mismatch(marks: Marks, text: str) -> None:

@@ -6,15 +6,14 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
-from pathlib import Path
+from functools import cached_property, partial
 from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
 
 from epibook._base._errors import EpibookError
-from epibook._base._portable import setup_cell, without_local_links
+from epibook._base._portable import on_the_web, rewrite_links, setup_cell
 from epibook._labs._checks import run
 from epibook._labs._lab import FORMAT
 
@@ -32,12 +31,6 @@ def tags(cell: NotebookNode) -> list[str]:
 def as_file(notebook: NotebookNode) -> str:
     """Return the text of a notebook's file."""
     return str(nbformat.writes(notebook)) + "\n"
-
-
-def released(name: str) -> NotebookNode | None:
-    """Return a lab as version 0.1.0 handed it out. It had no hidden checks."""
-    path = Path(__file__).with_name("released") / f"{name}.json"
-    return nbformat.reads(path.read_text("utf-8"), as_version=4) if path.is_file() else None
 
 
 @dataclass(frozen=True)
@@ -97,9 +90,7 @@ class Versions:
         origin = f'master="{self.fingerprint}"'
         if student:
             origin += f", student={json.dumps(student, ensure_ascii=False)}"
-        first = nbformat.v4.new_code_cell(setup_cell(self.repository), id="setup")
-        first.metadata = {"tags": ["setup", "remove-cell"], "jupyter": {"source_hidden": True}}
-        cells = [first]
+        cells = [setup_cell(self.repository)]
         for old in notebook.cells:
             if {"setup", "only-practice" if student else "only-variant"} & set(tags(old)):
                 continue
@@ -117,9 +108,9 @@ class Versions:
             elif values:
                 cell.source = _BLANK.sub(lambda m: self._filled(m, known), cell.source)
             if student and cell.cell_type == "markdown":  # a variant is sent out by itself
-                cell.source = without_local_links(
-                    cell.source, "notebooks/labs", self.repository.rstrip("/")
-                )
+                address = self.repository.rstrip("/")
+                rule = partial(on_the_web, folder="notebooks/labs", address=address)
+                cell.source = rewrite_links(cell.source, rule)
             cells.append(cell)
         tests = dict(notebook.metadata.otter.tests)
         metadata = {

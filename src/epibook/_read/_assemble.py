@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from epibook._base._counts import too_low
 from epibook._base._errors import several
-from epibook._base._totals import too_low
 from epibook._read import _options
 from epibook._read._advice import (
     ReadError,

@@ -18,7 +18,7 @@ from epibook._read._columns import mostly
 from epibook._read._header import Table
 from epibook._read._headings import meaning, mentions, names_birth, words
 from epibook._read._options import CHOICES, Options
-from epibook._read._repairs import usual_step
+from epibook._read._repairs import usual_gap
 from epibook._read._text import fold
 
 _LATEST_YEAR = 2200
@@ -85,7 +85,7 @@ def _period_ends(dates: np.ndarray, heading: str, options: Options) -> np.ndarra
     The heading may say that the dates are first days. So they are if each is the 1st of a month.
     """
     days = np.unique(dates)
-    step = usual_step(days.astype(int))
+    step = usual_gap(days.astype(int))
     monthly = step >= 28 and bool((days == days.astype("datetime64[M]")).all())
     starts = mentions(heading, "start") or (monthly and mentions(heading, "month"))
     if options.dated == "end" or step == 1:

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
-from epibook._base._totals import too_low
+from epibook._base._counts import backlogs, lowered, too_low, usual_gap
 
 TOTALS = ("confirmed", "recovered", "deaths")
 
@@ -40,7 +39,7 @@ def findings(days: np.ndarray, columns: dict[str, np.ndarray]) -> Iterator[Findi
     def found(fault: str, column: str, day: int, detail: str) -> Finding:
         return Finding(fault, column, np.datetime64(int(day), "D"), detail)
 
-    step = usual_step(days)
+    step = usual_gap(days)
     for i in gaps(days):
         yield found("gap", "date", days[i] + step, f"next row {days[i + 1] - days[i]} days on")
     closed = np.nansum([columns.get(name, 0 * days) for name in ("recovered", "deaths")], axis=0)
@@ -65,15 +64,9 @@ def findings(days: np.ndarray, columns: dict[str, np.ndarray]) -> Iterator[Findi
             yield found("backlog", name, when[i], f"up {rise:,.0f}, against about {usual:,.0f}")
 
 
-def usual_step(days: np.ndarray) -> int:
-    """Return the commonest number of days between rows."""
-    steps, counts = np.unique(np.diff(days), return_counts=True)
-    return int(steps[counts.argmax()]) if steps.size else 1
-
-
 def gaps(days: np.ndarray) -> np.ndarray:
     """Find the rows after which at least one row is missing."""
-    return np.flatnonzero(np.diff(days) > 1.5 * usual_step(days))
+    return np.flatnonzero(np.diff(days) > 1.5 * usual_gap(days))
 
 
 def repeats(totals: np.ndarray) -> Iterator[tuple[int, int]]:
@@ -97,35 +90,6 @@ def repeats(totals: np.ndarray) -> Iterator[tuple[int, int]]:
             yield int(moves[i]) + 2, int(ends[i]) + 1
 
 
-def _undone(totals: np.ndarray, row: int) -> bool:
-    """Whether the next report takes most of a rise back, which shows that it was a slip."""
-    return bool(row + 1 < totals.size and totals[row + 1] < (totals[row - 1] + totals[row]) / 2)
-
-
-def backlogs(days: np.ndarray, totals: np.ndarray) -> Iterator[tuple[int, float]]:
-    """Find the rows whose rise towers over the three on either side, with the usual rise.
-
-    It must be four times their median, over twice their largest, and 20 cases above the median.
-    """
-    if totals.size < 5:
-        return
-    steps = np.diff(days)
-    rates = np.diff(totals) / steps
-    windows = sliding_window_view(np.pad(rates, 3, constant_values=np.nan), 7)
-    around = windows[:, [0, 1, 2, 4, 5, 6]]
-    towering = np.flatnonzero((rates > 2 * np.fmax.reduce(around, axis=1)) & (rates * steps >= 20))
-    catching_up = {stop for _, stop in repeats(totals)} if towering.size else set()
-    for i in towering:
-        usual = max(float(np.nanmedian(around[i])), 0) * steps[i]
-        rise = rates[i] * steps[i]
-        if (
-            rise >= max(4 * usual, usual + 20)
-            and i + 1 not in catching_up
-            and not _undone(totals, int(i) + 1)
-        ):
-            yield int(i) + 1, usual
-
-
 BACKLOG_DAYS = 14
 
 
@@ -142,7 +106,7 @@ def _bridge_dips(days: np.ndarray, totals: np.ndarray) -> np.ndarray:
 
 def _lower_earlier(days: np.ndarray, totals: np.ndarray) -> np.ndarray:
     """Lower each total to the smallest that follows it. The later figure is taken to be right."""
-    return np.minimum.accumulate(totals[::-1])[::-1]
+    return lowered(totals)
 
 
 def _spread_repeats(days: np.ndarray, totals: np.ndarray) -> np.ndarray:
@@ -190,7 +154,7 @@ def repair(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     """Return one region's dated counts with a repair of its totals. Whole numbers stay whole."""
     days, method = _days(frame), REPAIRS[name]
     if method is None:
-        step = usual_step(days)
+        step = usual_gap(days)
         runs = [np.arange(days[i] + step, days[i + 1] - step // 2, step) for i in gaps(days)]
         days = np.sort(np.concatenate([days, *runs]))
     result = frame.reindex(frame.index[0] + pd.to_timedelta(days - days[0], unit="D"))

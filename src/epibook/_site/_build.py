@@ -11,7 +11,7 @@ from pathlib import Path
 
 import jsonschema
 import yaml
-from filelock import FileLock, Timeout
+from filelock import FileLock
 from jupyter_book.config import get_final_config
 from sphinx.application import Sphinx
 from sphinx.errors import SphinxError
@@ -20,7 +20,7 @@ from sphinx.util.docutils import docutils_namespace, patch_docutils
 
 from epibook._base._errors import EpibookError, choices, several
 from epibook._base._in_kernel import GC_THRESHOLD
-from epibook._base._language import LOCALES, current, set_language, tr
+from epibook._base._language import LOCALES, current, set_language
 from epibook._site._edition import Edition, languages_of, pages_of
 from epibook._site._runs import cache_folder
 
@@ -45,16 +45,8 @@ def build(book: Path, *, fresh: bool = False, language: str | None = None) -> Pa
             f"This book has no edition in {language!r}. {choices(language, languages)}"
         )
     (book / "_build").mkdir(exist_ok=True)
-    lock = FileLock(book / "_build" / "build.lock")
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        print("Another build of this book is running. Waiting for it to end.", file=sys.stderr)
-        lock.acquire()
-    try:
+    with FileLock(book / "_build" / "build.lock"):
         return _build_alone(book, [language] if language else languages, fresh=fresh)
-    finally:
-        lock.release()
 
 
 def _build_alone(book: Path, languages: list[str], *, fresh: bool) -> Path:
@@ -158,8 +150,6 @@ def _run_sphinx(book: Path, draft: Path, twins: dict[str, list[str]] | None = No
     settings = _settings(book) | {"epibook_twins": twins or {}}
     if current() != "en":
         settings["language"] = LOCALES[current()]
-        settings["nb_code_prompt_show"] = tr("Show the code")
-        settings["nb_code_prompt_hide"] = tr("Hide the code")
     warnings = io.StringIO()
     nocolor()
     try:

@@ -3,12 +3,14 @@
 import ast
 import re
 from html import escape
+from typing import Any
 
 from docutils import nodes
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 from sphinx.application import Sphinx
 
+from epibook._base._in_kernel import SITE_MIME
 from epibook._base._language import is_wide, tr
 
 _WORDS_A_MINUTE = 150  # for technical text, with code counted as words
@@ -24,7 +26,7 @@ def opens_appendix(cell: NotebookNode) -> bool:
 
 def _main_path(notebook: NotebookNode) -> tuple[str, bool]:
     """Return what is shown before the appendix, and whether there is one."""
-    parts = []
+    parts: list[str] = []
     for cell in notebook.cells:
         tags = set(cell.metadata.get("tags", ()))
         if tags & {"hide-cell", "remove-cell"}:
@@ -54,14 +56,19 @@ def add_reading_time(notebook: NotebookNode) -> None:
             return
 
 
-def figure_html(figure: dict[str, str]) -> str:
-    """Return a figure's title and its two layouts. The style sheet shows the one that fits."""
-    title = re.sub(r"\$(.+?)\$", r'<span class="math">\\(\1\\)</span>', escape(figure["title"]))
+def figure_html(title: str, wide: str, narrow: str = "") -> str:
+    """Return a figure's title and its layouts. The style sheet shows the one that fits."""
+    title = re.sub(r"\$(.+?)\$", r'<span class="math">\\(\1\\)</span>', escape(title))
+    phone = f'<div class="epibook-narrow">{narrow}</div>' if narrow else ""
     return (
         f'<figure class="epibook-figure"><figcaption>{title}</figcaption>'
-        f'<div class="epibook-wide">{figure["wide"]}</div>'
-        f'<div class="epibook-narrow">{figure["narrow"]}</div></figure>'
+        f'<div class="epibook-wide">{wide}</div>{phone}</figure>'
     )
+
+
+def site_content(output: NotebookNode) -> dict[str, Any]:
+    """Return the kind and the plain data that the toolkit put in an output for the site."""
+    return dict(output.get("data", {}).get(SITE_MIME, {"kind": ""}))
 
 
 def _working(source: str) -> str:
@@ -83,21 +90,20 @@ def fold_answers(notebook: NotebookNode) -> None:
     cells = []
     for cell in notebook.cells:
         shown = cell.get("outputs", [])
-        html = shown[0].get("data", {}).get("text/html", "") if shown else ""
-        if not (
-            label := re.match(r'<details class="epibook-answer".*?(<summary>.*?</summary>)', html)
-        ):
+        if not shown or (fold := site_content(shown[0]))["kind"] != "fold":
             cells.append(cell)
             continue
         cell.source, cell.outputs = _working(cell.source), shown[1:]
         tags = set(cell.metadata.get("tags", ())) - {"hide-cell", "hide-input"}
         if not cell.source:
+            cell.source = "pass"  # MyST-NB drops a cell that has no code, with its outputs
             tags.add("remove-input")
         elif "plots.figure(" in cell.source:
             tags.add("hide-input")
         cell.metadata["tags"] = sorted(tags)
         cell.metadata.pop("mystnb", None)
-        opening = new_markdown_cell(f'<details class="answer">{label[1]}')
+        label = escape(fold["label"])
+        opening = new_markdown_cell(f'<details class="answer"><summary>{label}</summary>')
         cells += [opening, cell, new_markdown_cell("</details>")]
     notebook.cells = cells
     if notebook.nbformat_minor < 5:  # cells had no ids then

@@ -1,7 +1,7 @@
 """An edition in another language: a translated copy of the book, which is built as the book is.
 
-The copy has the pages that have a catalogue, and those that a book cannot do without. Its other
-pages are links to the English site, one folder up.
+The copy has the pages that have a catalogue, and those that a book cannot do without. Each other
+page is there by its title alone, and every link to it leads to the English site, one folder up.
 """
 
 import json
@@ -32,13 +32,12 @@ from epibook._base._language import (
     set_language,
     tr,
 )
+from epibook._base._portable import Link, rewrite_links
 from epibook._claims._file import read_paper, translated
 from epibook._site import _jupyterlab, _translate
 from epibook._site._questions import read_questions
 
-ENGLISH = "https://english.invalid/"  # stands for the English site until a page's depth is known
 _ESSENTIAL = ("book/glossary", "book/references")
-_TARGET = re.compile(r"\]\(([\w./-]+\.(?:ipynb|md))?#([^)\s]+)\)")
 
 
 def languages_of(book: Path) -> list[str]:
@@ -79,6 +78,7 @@ class Edition:
         self.book, self.language = book, current()
         self.catalogues: list[Catalogue] = []
         self.pages: dict[str, str | NotebookNode] = {}
+        self._titles: dict[str, str] = {}  # of the pages that stay in English
         self._anchors: dict[str, dict[str, str]] = {}
         for source in pages_of(book, self.language):
             self._translate(source)
@@ -106,7 +106,9 @@ class Edition:
             translation = self.pages[source] = _translate.page(text, words)
             before, after = _jupyterlab.headings(text), _jupyterlab.headings(translation)
         slugs = (map(_jupyterlab.slug, titles) for titles in (before, after))
-        self._anchors[source] = dict(zip(*slugs, strict=False))
+        if len(before) != len(after):
+            raise EpibookError(f"{words.path} adds or drops a heading. Translate each as one line.")
+        self._anchors[source] = dict(zip(*slugs, strict=True))
 
     def _contents(self) -> dict[str, Any]:
         toc, words = _read_yaml(self.book / "_toc.yml"), self._catalogue("_toc.yml")
@@ -121,9 +123,9 @@ class Edition:
                 if path.suffix == ".ipynb":
                     text = _jupyterlab.prose(read_notebook(path).cells)
                 title = [*_jupyterlab.headings(text), path.stem][0].replace("$", "")
-                entry.clear()
-                entry["url"] = f"{ENGLISH}{Path(source).with_suffix('.html').as_posix()}"
-                entry["title"] = tr("{text} (in English)", text=words(title))
+                entry.pop("title", None)
+                entry["file"] = source.rpartition(".")[0]
+                self._titles[source] = tr("{text} (in English)", text=words(title))
         return toc
 
     def _settings(self) -> dict[str, Any]:
@@ -144,6 +146,9 @@ class Edition:
         self._copy_the_rest(folder)
         for name, content in (("_toc.yml", self.toc), ("_config.yml", self.config)):
             (folder / name).write_text(json.dumps(content, ensure_ascii=False), encoding="utf-8")
+        for source, title in self._titles.items():
+            (folder / source).parent.mkdir(parents=True, exist_ok=True)
+            (folder / source).with_suffix(".md").write_text(f"# {title}\n", encoding="utf-8")
         notice = folder / "translations" / self.language / "notice.txt"
         glossary = self.pages.get("book/glossary.md", "")
         english = _jupyterlab.glossary(self.book)
@@ -186,20 +191,24 @@ class Edition:
         by_anchor = {_jupyterlab.term_anchor(term, "Term: {term}"): term for term in terms}
         by_name = {term.lower(): translation for term, translation in terms.items()}
 
-        def link(found: re.Match[str]) -> str:
-            if found[2] in by_anchor:
-                return f"](#{_jupyterlab.term_anchor(terms[by_anchor[found[2]]])})"
-            if found[2] == "References" and not found[1]:
-                return _jupyterlab.REFERENCES
-            there = posixpath.join(posixpath.dirname(source), found[1]) if found[1] else source
-            anchors = self._anchors.get(posixpath.normpath(there), {})
-            return f"]({found[1] or ''}#{anchors.get(_jupyterlab.slug(found[2]), found[2])})"
+        def retarget(link: Link) -> Link:
+            if link.fragment in by_anchor:
+                return Link(
+                    link.words, "", _jupyterlab.term_anchor(terms[by_anchor[link.fragment]])
+                )
+            if link[1:] == ("", "References"):
+                return Link(link.words, _jupyterlab.REFERENCES, "")
+            there = link.source(posixpath.dirname(source)) if link.path else source
+            anchors = self._anchors.get(there, {})
+            return link._replace(
+                fragment=anchors.get(_jupyterlab.slug(link.fragment), link.fragment)
+            )
 
         def role(found: re.Match[str]) -> str:
             name = " ".join((found[2] or found[1]).split())
             return f"{{term}}`{found[1]} <{by_name.get(name.lower(), name)}>`"
 
-        return _jupyterlab.TERM.sub(role, _TARGET.sub(link, text))
+        return _jupyterlab.TERM.sub(role, rewrite_links(text, retarget))
 
 
 def untranslated(book: Path, update: list[str] | None = None) -> list[str]:

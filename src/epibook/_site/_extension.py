@@ -18,7 +18,7 @@ from sphinx.config import Config
 from sphinx.util.docutils import SphinxDirective
 
 import epibook
-from epibook._base._errors import EpibookError
+from epibook._base._errors import CODES, EpibookError
 from epibook._site._chapters import fold_appendix
 from epibook._site._notebooks import NotebookResults, read_page, read_run
 from epibook._site._questions import add_questions
@@ -29,7 +29,7 @@ from epibook._site._theme import (
     copy_into_scripts,
     drop_launch_buttons,
     drop_thebe,
-    list_citations,
+    open_citation,
     write_fonts,
 )
 
@@ -50,17 +50,17 @@ def connect(app: Sphinx) -> None:
         app.setup_extension(extension)
     app.add_directive("epibook-scoreboard", Scoreboard)
     app.add_directive("epibook-tally", Tally)
+    app.add_directive("epibook-codes", Codes)
     app.add_directive("epibook-api", Reference)
+    app.add_node(nodes.citation, override=True, html=(open_citation, None))
     app.connect("config-inited", _configure)
     app.connect("config-inited", configure_theme)
     app.connect("env-get-outdated", lambda app, env, *_: sorted(env.found_docs))
     app.connect("env-before-read-docs", _run_notebooks)
-    app.connect("doctree-read", _add_alt_texts)
     app.connect("doctree-read", add_questions, priority=400)  # before the contents are listed
     app.connect("doctree-resolved", fold_appendix)
     app.connect("html-page-context", drop_launch_buttons, priority=900)
     app.connect("html-page-context", drop_thebe, priority=900)
-    app.connect("html-page-context", list_citations)
     app.connect("build-finished", _write_results)
     app.connect("build-finished", write_fonts)
     app.connect("build-finished", copy_into_scripts, priority=900)
@@ -92,13 +92,7 @@ def _run_notebooks(app: Sphinx, env: Any, pages: list[str]) -> None:
     results = NotebookResults(Path(app.doctreedir) / "epibook")
     reader = f"{read_page.__module__}.{read_page.__name__}"
     for page, run in runs.items():
-        shown = results.add(
-            run,
-            page,
-            app.config.html_theme_options["repository_url"],
-            app.config.html_baseurl,
-            env.found_docs,
-        )
+        shown = results.add(run, page, app.config)
         # MyST-NB picks a reader by the longest ending that matches; a whole path is longest.
         env.mystnb_config.custom_formats[str(run.path)] = (reader, {"path": str(shown)}, False)
     env.epibook_results = results
@@ -114,13 +108,6 @@ def _check_claims_exist(runs: list[NotebookRun], papers: list[str]) -> None:
                     f"{run.name} checks the claims of {name!r}, and data/claims/{name}.toml is "
                     "missing. Restore that file, or correct the name."
                 )
-
-
-def _add_alt_texts(app: Sphinx, tree: nodes.document) -> None:
-    alt_texts = app.env.epibook_results.alt_texts  # type: ignore[attr-defined]
-    for image in tree.findall(nodes.image):
-        if alt := alt_texts.get(Path(image["uri"]).stem):
-            image["alt"] = alt
 
 
 def _write_results(app: Sphinx, error: Exception | None) -> None:
@@ -141,7 +128,8 @@ def _entry(name: str, member: object) -> str:
     if inspect.isclass(member) and issubclass(member, BaseException):
         return f".. autoexception:: {name}\n"
     if inspect.isclass(member):
-        return f".. autoclass:: {name}\n   :members:\n"
+        inherited = "   :inherited-members:\n" if name.endswith(("Bootstrap", "Draws")) else ""
+        return f".. autoclass:: {name}\n   :members:\n{inherited}"
     return f".. {'autofunction' if callable(member) else 'autodata'}:: {name}\n"
 
 
@@ -167,3 +155,13 @@ class Reference(SphinxDirective):
             section += self.parse_text_to_nodes(f"```{{eval-rst}}\n{directives}```")
             sections.append(section)
         return sections
+
+
+class Codes(SphinxDirective):
+    """``{epibook-codes}``: the table of the codes of warnings."""
+
+    def run(self) -> list[nodes.Node]:
+        rows = ["| Code | Meaning |", "| --- | --- |"]
+        for topic, codes in CODES.items():
+            rows += [f"| **{topic}** | |", *(f"| `{code}` | {codes[code]} |" for code in codes)]
+        return self.parse_text_to_nodes("\n".join(rows))

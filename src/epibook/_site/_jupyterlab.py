@@ -19,14 +19,14 @@ from pybtex.database import parse_file
 from epibook._base._errors import EpibookError, choices
 from epibook._base._execute import outputs, read_notebook
 from epibook._base._language import sentences, tr
+from epibook._base._portable import Link, rewrite_links
 from epibook._site._chapters import opens_appendix
 from epibook._site._questions import as_markdown, read_questions
 
 TAG = "jupyterlab-only"
 TERM = re.compile(r"\{term\}`([^`<]+?)\s*(?:<([^`]*)>)?`")
 _OTHER_NAME = re.compile(r"(?: \(|（)(.*)[)）]$")
-_LINK = re.compile(r"\[([^][]+)\]\(([\w./-]+\.ipynb)?#([^)\s]+)\)")
-REFERENCES = "](../book/references.md)"
+REFERENCES = "../book/references.md"
 
 
 def _anchor(heading: str) -> str:
@@ -34,7 +34,7 @@ def _anchor(heading: str) -> str:
 
 
 def _references_here() -> str:
-    return "](#" + _anchor(tr("References")) + ")"
+    return _anchor(tr("References"))
 
 
 def slug(anchor: str) -> str:
@@ -118,19 +118,19 @@ def complete(notebook: NotebookNode, path: Path) -> None:
             )
         return f"[{role[1]}](#{term_anchor(term)})"
 
-    def respell(link: re.Match[str]) -> str:
-        there = here
-        if link[2] and (other := path.parent / link[2]).is_file():
-            there = _anchors(read_notebook(other).cells)
-        return f"[{link[1]}]({link[2] or ''}#{there.get(slug(link[3]), link[3])})"
+    def respell(link: Link) -> Link:
+        if link.path == REFERENCES and (book / "book" / "references.bib").is_file():
+            return Link(link.words, "", _references_here())
+        there = {} if link.path else here
+        if link.fragment and link.path.endswith(".ipynb") and (path.parent / link.path).is_file():
+            there = _anchors(read_notebook(path.parent / link.path).cells)
+        return link._replace(fragment=there.get(slug(link.fragment), link.fragment))
 
     for cell in cells:
         if cell.cell_type == "markdown":
             cell.source = TERM.sub(link_term, cell.source) if meanings else cell.source
         if cell.cell_type == "markdown" or "plots." in cell.source:
-            cell.source = _LINK.sub(respell, cell.source)
-            if (book / "book" / "references.bib").is_file():
-                cell.source = cell.source.replace(REFERENCES, _references_here())
+            cell.source = rewrite_links(cell.source, respell)
 
     def generated(source: str, **links: str) -> NotebookNode:
         metadata = {"tags": [TAG, "remove-cell"]} | ({"epibook": {"terms": links}} if links else {})
@@ -147,7 +147,7 @@ def complete(notebook: NotebookNode, path: Path) -> None:
             other = [tr("In Chinese: {term}.", term=name) for name in _OTHER_NAME.findall(term)]
             source = f"#### {_term_heading(term)}\n\n{sentences([meanings[term], *other])}"
             cells.append(generated(source, **{anchor: term}))
-    if _references_here() in text:
+    if f"](#{_references_here()})" in text:
         cells.append(generated("## " + tr("References") + f"\n\n{_papers(book)}"))
     notebook.cells = cells
 
@@ -161,18 +161,15 @@ def for_site(notebook: NotebookNode) -> None:
     }
     anchors = set(_anchors(notebook.cells).values())
 
-    def restore(link: re.Match[str]) -> str:
-        if link[3] in terms:
-            return f"{{term}}`{link[1]} <{terms[link[3]]}>`"
-        known = link[2] or link[3] in anchors
-        return f"[{link[1]}]({link[2] or ''}#{slug(link[3])})" if known else link[0]
+    def restore(link: Link) -> Link | str:
+        if link.fragment in terms:
+            return f"{{term}}`{link.words} <{terms[link.fragment]}>`"
+        if added and link[1:] == ("", _references_here()):
+            return Link(link.words, REFERENCES, "")
+        known = link.path.endswith(".ipynb") or (not link.path and link.fragment in anchors)
+        return link._replace(fragment=slug(link.fragment)) if known else link
 
-    rewrite_markdown(
-        notebook,
-        lambda text: _LINK.sub(
-            restore, text.replace(_references_here(), REFERENCES) if added else text
-        ),
-    )
+    rewrite_markdown(notebook, lambda text: rewrite_links(text, restore))
 
 
 def rewrite_markdown(notebook: NotebookNode, change: Callable[[str], str]) -> None:

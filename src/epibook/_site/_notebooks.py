@@ -1,9 +1,8 @@
 """Ready the notebooks' outputs for the site."""
 
-import hashlib
+import copy
 import re
 import shutil
-from base64 import b64decode
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
@@ -12,19 +11,18 @@ from urllib.parse import urljoin
 import nbformat
 from myst_nb.core.read import is_myst_markdown_notebook, read_myst_markdown_notebook
 from nbformat import NotebookNode
+from sphinx.config import Config
 
 from epibook._base._errors import EpibookError
 from epibook._base._execute import WIDGET_MIME, outputs, read_notebook
-from epibook._base._in_kernel import FIGURE_MIME
-from epibook._base._portable import setup_cell, without_local_links
-from epibook._claims._html import SITE_LINK
+from epibook._base._in_kernel import SITE_MIME
+from epibook._base._portable import SOLUTION_MARKS, Link, on_the_web, rewrite_links, setup_cell
 from epibook._claims._wording import CLAIMS_MIME, Row
 from epibook._site._chapters import add_reading_time, figure_html, fold_answers, mark_appendix
-from epibook._site._edition import ENGLISH
 from epibook._site._jupyterlab import TERM, for_site, rewrite_markdown
 from epibook._site._publish import FILE_MIME
 from epibook._site._runs import NotebookRun
-from epibook._site._twins import to_english
+from epibook._site._twins import in_english_only, to_english
 
 _RESERVED = {
     "claims.json",
@@ -35,7 +33,6 @@ _RESERVED = {
     "searchindex.js",
 }
 _NEEDS_KERNEL = "<p><em>These controls need Python. Open the notebook in JupyterLab.</em></p>"
-_SOLUTION_MARKS = ("# BEGIN SOLUTION", "# SOLUTION")
 
 
 @dataclass
@@ -44,7 +41,7 @@ class NotebookResults:
 
     folder: Path
     claims: list[Row] = field(default_factory=list)
-    alt_texts: dict[str, str] = field(default_factory=dict)  # by the picture's SHA-256
+    notebooks: dict[str, NotebookNode] = field(default_factory=dict)  # as run, by page
     openings: dict[str, str] = field(default_factory=dict)  # each page's first figure, as SVG
     files: dict[str, str] = field(default_factory=dict)  # the page that published each
 
@@ -62,52 +59,43 @@ class NotebookResults:
         """The folder of executed notebooks, as readers download them."""
         return self.folder / "downloads"
 
-    def add(self, run: NotebookRun, page: str, repository: str, site: str, pages: set[str]) -> Path:
+    def add(self, run: NotebookRun, page: str, config: Config) -> Path:
         """Take a notebook's results, and return the notebook to show for its page."""
         notebook = run.notebook
         for name, content in run.published.items():
             (self.published / name).write_bytes(content)
         notebook.metadata.setdefault("language_info", {"name": "python"})
         if run.path.suffix == ".ipynb":
-            address = f"{site.rstrip('/')}/" if site else repository.rstrip("/")
-            download, folder = _for_download(notebook, repository), page.rpartition("/")[0]
-
-            def alone(text: str) -> str:
-                if site:
-                    text = to_english(text, page, pages).replace(ENGLISH, urljoin(address, ".."))
-                return without_local_links(TERM.sub(r"\1", text), folder, address)
-
-            rewrite_markdown(download, alone)
+            download = _for_download(notebook, config.html_theme_options["repository_url"])
+            rewrite_markdown(download, lambda text: _alone(text, page, config))
             _write(download, self.downloads / run.name)
         for_site(notebook)
-        rewrite_markdown(notebook, lambda text: to_english(text, page, pages))
+        self.notebooks[page] = copy.deepcopy(notebook)
+        rewrite_markdown(notebook, lambda text: to_english(text, page, config))
         for cell in run.code:  # these comments are for the translator's tools alone
             cell.source = re.sub(r"(?m)^ *# (translate|not translated)\n", "", cell.source)
         add_reading_time(notebook)
-        for _, _, output in outputs(notebook):
-            if "data" in output:
-                self._take(output, page)
         fold_answers(notebook)
         mark_appendix(notebook)
+        for _, _, output in outputs(notebook):
+            if "data" in output:
+                self._take(output.data, page)
         return _write(notebook, self.folder / "pages" / f"{page}.ipynb")
 
-    def _take(self, output: NotebookNode, page: str) -> None:
-        data = output.data
+    def _take(self, data: NotebookNode, page: str) -> None:
         if data.pop(WIDGET_MIME, None) and set(data) <= {"text/plain"}:
             data["text/html"] = _NEEDS_KERNEL
         if report := data.pop(CLAIMS_MIME, None):
             self.claims += [{**row, "page": page} for row in report["claims"]]
         if file := data.pop(FILE_MIME, None):
             data["text/html"] = self._link(file["name"], page)
-        if SITE_LINK in data.get("text/html", ""):
-            data["text/html"] = data["text/html"].replace(f"<a {SITE_LINK}=", "<a href=")
-        if figure := data.pop(FIGURE_MIME, None):
-            self.openings.setdefault(page, figure["narrow"])
-            data["text/html"] = figure_html(figure)
+        content = data.pop(SITE_MIME, {})
+        if content.get("kind") == "plot":
+            self.openings.setdefault(page, content["narrow"])
+            data["text/html"] = figure_html(content["title"], content["wide"], content["narrow"])
             del data["image/png"]
-        alt = output.metadata.get("image/png", {}).get("alt")
-        if alt and "image/png" in data:
-            self.alt_texts[hashlib.sha256(b64decode(data["image/png"])).hexdigest()] = alt
+        elif "html" in content:
+            data["text/html"] = content["html"]
 
     def _link(self, name: str, page: str) -> str:
         if name.lower() in _RESERVED or self.files.setdefault(name, page) != page:
@@ -124,7 +112,7 @@ def read_run(path: Path, page: str) -> NotebookRun | None:
     if notebook is None:
         return None
     for cell in notebook.cells:
-        if cell.cell_type != "markdown" and any(m in cell.source for m in _SOLUTION_MARKS):
+        if cell.cell_type != "markdown" and any(m in cell.source for m in SOLUTION_MARKS):
             raise EpibookError(
                 f"{name} holds a lab's solutions. List the students' version in _toc.yml."
             )
@@ -133,14 +121,26 @@ def read_run(path: Path, page: str) -> NotebookRun | None:
     return NotebookRun(path, name, notebook)
 
 
+def _alone(text: str, page: str, config: Config) -> str:
+    """Return Markdown for a notebook that is downloaded by itself, with its links on the web."""
+    folder, site = page.rpartition("/")[0], config.html_baseurl.rstrip("/")
+
+    def rule(link: Link) -> Link | str:
+        if not site:
+            return on_the_web(link, folder, config.html_theme_options["repository_url"].rstrip("/"))
+        english = in_english_only(config, link.source(folder).rpartition(".")[0])
+        return on_the_web(link, folder, urljoin(f"{site}/", ".." if english else "."))
+
+    return rewrite_links(TERM.sub(r"\1", text), rule)
+
+
 def _for_download(notebook: NotebookNode, repository: str) -> NotebookNode:
     """Return a copy whose first cell says how to install the package. A lab has no outputs."""
     download = nbformat.from_dict(notebook)
     for _, _, output in outputs(download):
-        for mime in (WIDGET_MIME, FIGURE_MIME):
+        for mime in (WIDGET_MIME, SITE_MIME):
             output.get("data", {}).pop(mime, None)
-    first = nbformat.v4.new_code_cell(setup_cell(repository), id="setup")
-    first.metadata.update(tags=["setup", "remove-cell"], jupyter={"source_hidden": True})
+    first = setup_cell(repository)
     if download.nbformat_minor < 5:
         del first["id"]
     download.cells = [

@@ -4,105 +4,99 @@ Each answer is a fold that holds its explanation, so the questions need no scrip
 """
 
 import random
+from collections.abc import Iterator
 from hashlib import sha256
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 from docutils import nodes
+from pydantic import Field, model_validator
 from sphinx.application import Sphinx
 
-from epibook._base._errors import EpibookError
-from epibook._base._files import read_toml
 from epibook._base._language import Catalogue, catalogue_of, current, tr
+from epibook._base._toml import Table, Text, read_toml
 from epibook._site._chapters import is_appendix
 
-Question = dict[str, Any]
-
-
-def _table(**fields: Any) -> dict[str, Any]:
-    return {
-        "type": "object",
-        "properties": fields,
-        "required": list(fields),
-        "additionalProperties": False,
-    }
-
-
-_TEXT = {"type": "string", "pattern": r"\S"}
-_ANSWER = _table(answer=_TEXT, why=_TEXT)
-_QUESTION = _table(
-    ask=_TEXT, right=_ANSWER, wrong={"type": "array", "items": _ANSWER, "minItems": 1}
-)
-_FILE = _table(version={"const": 1}, question={"type": "array", "items": _QUESTION, "minItems": 1})
 _FORM = (
     'After "version = 1", write each question as\n[[question]]\nask = "..."\n'
     'right = { answer = "...", why = "..." }\nwrong = [{ answer = "...", why = "..." }]'
 )
 
 
+class Answer(Table):
+    answer: Text
+    why: Text
+
+
+class Question(Table):
+    ask: Text
+    right: Answer
+    wrong: list[Answer] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _differ(self) -> "Question":
+        if len({one.answer for one in (self.right, *self.wrong)}) <= len(self.wrong):
+            raise ValueError("two answers are the same")
+        return self
+
+
+class _File(Table):
+    version: Literal[1]
+    question: list[Question] = Field(min_length=1)
+
+
 def read_questions(path: Path, words: Catalogue | None = None) -> list[Question]:
     """Read and validate one page's questions, and translate them into the current language."""
     name = f"book/questions/{path.name}"
-    content = read_toml(path, name, schema=_FILE, advice=_FORM)
-    for number, question in enumerate(content["question"], 1):
-        if len({one["answer"] for one in shuffled(question, 0)}) <= len(question["wrong"]):
-            raise EpibookError(f"{name}, question {number}: two answers are the same. Change one.")
+    questions = read_toml(path, _File, name, _FORM).question
     if current() != "en":
         words = words or catalogue_of(path.parents[2], name, current())
-        for question in content["question"]:
-            question["ask"] = words.marked(question["ask"])
-            for one in (question["right"], *question["wrong"]):
-                one.update({key: words.marked(text) for key, text in one.items()})
-    return list(content["question"])
+        for question in questions:
+            question.ask = words.marked(question.ask)
+            for one in (question.right, *question.wrong):
+                one.answer, one.why = words.marked(one.answer), words.marked(one.why)
+    return questions
 
 
-def shuffled(question: Question, turn: int) -> list[dict[str, str]]:
+def shuffled(question: Question, turn: int) -> list[Answer]:
     """Return the answers in an order that is the same in every build.
 
     The right answer's place comes from `turn`, so that the questions of a page can differ in it.
     """
     answers = sorted(
-        question["wrong"],
-        key=lambda one: sha256((question["ask"] + one["answer"]).encode()).digest(),
+        question.wrong, key=lambda one: sha256((question.ask + one.answer).encode()).digest()
     )
-    answers.insert(turn % (len(answers) + 1), question["right"])
+    answers.insert(turn % (len(answers) + 1), question.right)
     return answers
 
 
-def _turns(name: str, count: int) -> list[int]:
-    """Return a place for each right answer: every letter in turn, in an order of the page's own."""
-    turns = list(range(count + 2))
+def _folds(questions: list[Question], name: str) -> Iterator[tuple[str, list[str], str]]:
+    """Yield each question, a fold for each of its answers, and the letter of the right one."""
+    turns = list(range(len(questions) + 2))  # every letter in turn, in an order of the page's own
     random.Random(name).shuffle(turns)
-    return turns[:count]
-
-
-def _question_html(question: Question, turn: int) -> str:
-    answers = ""
-    for one in shuffled(question, turn):
-        kind, word = (
-            ("right", tr("Right.")) if one is question["right"] else ("wrong", tr("Not right."))
-        )
-        answers += (
-            f'<li><details class="epibook-{kind}"><summary>{escape(one["answer"])}</summary>'
-            f"<p><b>{word}</b> {escape(one['why'])}</p></details></li>"
-        )
-    return f'<li><p>{escape(question["ask"])}</p><ol type="a">{answers}</ol></li>'
+    for question, turn in zip(questions, turns, strict=False):
+        answers, folds = shuffled(question, turn), []
+        for one in answers:
+            right = one is question.right
+            kind, word = ("right", tr("Right.")) if right else ("wrong", tr("Not right."))
+            folds.append(
+                f'<details class="epibook-{kind}"><summary>{escape(one.answer)}</summary>'
+                f"<blockquote><b>{word}</b> {escape(one.why)}</blockquote></details>"
+            )
+        yield escape(question.ask), folds, chr(ord("a") + answers.index(question.right))
 
 
 def _html(questions: list[Question], name: str) -> str:
-    turns = _turns(name, len(questions))
-    key = tr("; ").join(
-        f"{number} {chr(ord('a') + turn % (len(question['wrong']) + 1))}"
-        for number, (question, turn) in enumerate(zip(questions, turns, strict=True), 1)
-    )
+    items, key = "", []
+    for number, (ask, folds, letter) in enumerate(_folds(questions, name), 1):
+        items += f'<li><p>{ask}</p><ol type="a"><li>{"</li><li>".join(folds)}</li></ol></li>'
+        key.append(f"{number} {letter}")
     advice = tr("Choose an answer to see why it is right or wrong. Nothing is recorded.")
-    key = tr("Answers: {key}.", key=key)
+    answers = tr("Answers: {key}.", key=tr("; ").join(key))
     return (
-        '<div class="epibook-questions tex2jax_ignore mathjax_ignore">'
-        f'<p class="noprint">{advice}'
-        f"</p><ol>{''.join(map(_question_html, questions, turns))}</ol>"
-        f'<p class="epibook-answer-key">{key}</p></div>'
+        f'<div class="epibook-questions tex2jax_ignore mathjax_ignore"><p class="noprint">{advice}'
+        f'</p><ol>{items}</ol><p class="epibook-answer-key">{answers}</p></div>'
     )
 
 
@@ -112,18 +106,8 @@ def as_markdown(questions: list[Question], name: str) -> str:
         "## " + tr("Check your understanding"),
         tr("Choose an answer to see why it is right or wrong."),
     ]
-    right, wrong = tr("Right."), tr("Not right.")
-    for number, (question, turn) in enumerate(
-        zip(questions, _turns(name, len(questions)), strict=True), 1
-    ):
-        answers = (
-            f"<details><summary>{escape(one['answer'])}</summary><blockquote>"
-            f"<b>{right if one is question['right'] else wrong}</b> {escape(one['why'])}"
-            "</blockquote></details>"
-            for one in shuffled(question, turn)
-        )
-        ask = f"<hr><p><b>{number}. {escape(question['ask'])}</b></p>"
-        parts.append("\n".join([ask, *answers]))
+    for number, (ask, folds, _) in enumerate(_folds(questions, name), 1):
+        parts.append("\n".join([f"<hr><p><b>{number}. {ask}</b></p>", *folds]))
     return "\n\n".join(parts)
 
 

@@ -14,6 +14,7 @@ from nbformat import NotebookNode
 
 from epibook._base._errors import EpibookError
 from epibook._base._execute import WIDGET_MIME, execute, outputs, read_notebook
+from epibook._base._files import write_new
 from epibook._site._jupyterlab import complete
 
 MAX_BYTES = 1_200_000
@@ -59,12 +60,7 @@ def refresh(path: Path) -> bool:
         raise EpibookError(f"{path.name} was edited while it ran. Refresh it again.")
     if content == before:
         return False
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_new(path, content, force=True)
     return True
 
 

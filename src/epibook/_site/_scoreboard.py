@@ -137,13 +137,11 @@ class Scoreboard(SphinxDirective):
         section += self.parse_text_to_nodes(text)
         html = table_html(rows, label=tr("Verdicts: {paper}", paper=paper.title))
         html = f'<div class="epibook-scroll">{html}</div>'
-        if paper.version > 1:
-            html = (
-                summary_html(paper, rows)
-                + fold(tr("The tally, and why claims fail"), findings_html(paper, rows))
-                + fold(tr("Every claim ({count})", count=len(rows)), html)
-            )
-        section += _raw(html)
+        section += _raw(
+            summary_html(paper, rows)
+            + fold(tr("The tally, and why claims fail"), findings_html(paper, rows))
+            + fold(tr("Every claim ({count})", count=len(rows)), html)
+        )
         return section
 
 

@@ -7,18 +7,20 @@ shows source as excerpts. Here each paragraph gets an id, and its formulas becom
 import json
 import re
 from collections.abc import Iterator
-from html import unescape
 from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+from nbformat import NotebookNode
 from sphinx import addnodes
 from sphinx.application import Sphinx
 
 from epibook._base._display import symbol
+from epibook._site._chapters import site_content
+from epibook._site._jupyterlab import headings, prose
+from epibook._site._twins import in_english_only
 
 _SIGNS = {"approx": "≈", "times": "×", "le": "≤", "ge": "≥", "infty": "∞", "sum": "Σ", "to": "→"}
-_VERDICT = re.compile(r'(?s)<div class="epibook-claim" id="([^"]+)">(.*?)</div>')
 
 
 def _without_tex(tex: str) -> str:
@@ -50,30 +52,34 @@ def _heading(node: nodes.Element) -> str:
 
 
 def _passages(tree: nodes.document) -> Iterator[list[str]]:
-    """Yield the heading, the id and the text of each paragraph and verdict."""
-    for number, node in enumerate(
-        tree.findall(lambda n: isinstance(n, nodes.paragraph | nodes.raw))
-    ):
-        assert isinstance(node, nodes.Element)
-        if isinstance(node, nodes.raw):
-            for id, html in _VERDICT.findall(node.astext()):
-                text = unescape(re.sub(r"<[^>]*>", " ", html))
-                yield [_heading(node), id, " ".join(text.split())]
-        elif len(text := " ".join(_plain(node).split())) > 10 and not isinstance(
-            node, addnodes.compact_paragraph
-        ):
+    """Yield the heading, the id and the text of each paragraph."""
+    for number, node in enumerate(tree.findall(nodes.paragraph)):
+        text = " ".join(_plain(node).split())
+        if len(text) > 10 and not isinstance(node, addnodes.compact_paragraph):
             node["ids"] = node["ids"] or [f"passage-{number}"]
             yield [_heading(node), node["ids"][0], text]
 
 
+def _verdicts(cells: list[NotebookNode]) -> Iterator[list[str]]:
+    """Yield the same for each verdict of a notebook."""
+    heading = ""
+    for cell in cells:
+        heading = [heading, *headings(prose([cell]))][-1]
+        for output in cell.get("outputs", ()):
+            if (content := site_content(output))["kind"] == "verdict":
+                yield [_without_tex(heading).replace("$", ""), content["id"], content["text"]]
+
+
 def _collect(app: Sphinx, tree: nodes.document, page: str) -> None:
-    title = tree.next_node(nodes.title)
+    if in_english_only(app.config, page):
+        return
+    title, notebook = tree.next_node(nodes.title), app.env.epibook_results.notebooks.get(page)  # type: ignore[attr-defined]
     vars(app.builder).setdefault("epibook_passages", {})[page] = {
         "address": f"{page}.html",
         "title": _plain(title) if title else page,
         # Lists of names and tasks come after the pages that explain things.
         "minor": "/labs/" in page or tree.next_node(addnodes.desc) is not None,
-        "passages": list(_passages(tree)),
+        "passages": [*_passages(tree), *_verdicts(notebook.cells if notebook else [])],
     }
 
 

@@ -13,40 +13,26 @@ from html import escape
 from itertools import pairwise
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import Annotated, Any, Literal
 
 from docutils import nodes
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 from mdit_py_plugins.myst_role import myst_role_plugin
 from nbformat import NotebookNode
+from pydantic import StringConstraints
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxRole
 from sphinx_revealjs.utils import get_revealjs_path
 
 from epibook._base._errors import EpibookError, choices
-from epibook._base._execute import read_notebook
-from epibook._base._files import read_toml
+from epibook._base._toml import Table, Text, read_toml
+from epibook._site._chapters import figure_html, site_content
 
-Slide = dict[str, Any]
-
+Pieces = list[str]  # the HTML of one part, for each slide that it takes
 _KINDS = ("plot", "diagram", "equations", "summary", "prose")
 _RESULTS_A_SLIDE = 6
-_FOLD = re.compile(r'(?s)<details.*?(</details>|\Z)|</details>|<p class="epibook-byline">.*?</p>')
-_TEXT = {"type": "string", "pattern": r"\S"}
-_SLIDE = {
-    "type": "object",
-    "properties": dict.fromkeys(("title", "text", "ask", "answer", *_KINDS), _TEXT)
-    | {"which": {"type": "string", "pattern": r"^[1-9]\d* of [1-9]\d*$"}},
-    "required": ["title"],
-    "additionalProperties": False,
-}
-_FILE = {
-    "type": "object",
-    "properties": {"version": {"const": 1}, "slide": {"type": "array", "items": _SLIDE}},
-    "required": ["version", "slide"],
-    "additionalProperties": False,
-}
+_FOLD = re.compile(r"(?s)<details.*?(</details>|\Z)|</details>")  # the author's own asides
 _FORM = (
     'After "version = 1", write each slide as\n[[slide]]\ntitle = "..."\n'
     'plot = "a heading of the notebook"\nwhich = "1 of 1"\ntext = "..."\nask = "..."\n'
@@ -77,6 +63,26 @@ $slides
 """)
 
 
+class Slide(Table):
+    """One slide. It may name one part of the notebook, by the heading above that part."""
+
+    title: Text
+    text: Text = ""
+    ask: Text = ""
+    answer: Text = ""
+    plot: Text = ""
+    diagram: Text = ""
+    equations: Text = ""
+    summary: Text = ""
+    prose: Text = ""
+    which: Annotated[str, StringConstraints(pattern=r"^[1-9]\d* of [1-9]\d*$")] = "1 of 1"
+
+
+class _Deck(Table):
+    version: Literal[1]
+    slide: list[Slide]
+
+
 def _maths(tex: str, options: dict[str, Any]) -> str:
     return escape(rf"\[{tex}\]" if options["display_mode"] else rf"\({tex}\)")
 
@@ -99,25 +105,26 @@ _MARKDOWN.add_render_rule("link_open", _link)
 
 def read_deck(path: Path) -> list[Slide]:
     """Read and validate one deck."""
-    return list(read_toml(path, f"book/slides/{path.name}", schema=_FILE, advice=_FORM)["slide"])
+    return read_toml(path, _Deck, f"book/slides/{path.name}", _FORM).slide
 
 
-def _shown(output: NotebookNode) -> tuple[str, str] | None:
+def _shown(output: NotebookNode) -> tuple[str, Pieces] | None:
     """Return the kind and the HTML of an output that can go on a slide."""
-    data = output.get("data", {})
-    html = data.get("text/html", "")
+    data, content = output.get("data", {}), site_content(output)
+    if content["kind"] == "plot":
+        return "plot", [figure_html(content["title"], content["wide"])]
     if "image/png" in data:
-        alt = output.metadata.get("image/png", {}).get("alt") or data.get("text/plain", "")
-        return "plot", f'<img src="data:image/png;base64,{data["image/png"]}" alt="{escape(alt)}">'
-    if html.startswith('<figure class="epibook-figure">'):
-        return "plot", re.sub(r'(?s)<div class="epibook-narrow">.*</div>', "", html)
-    if html.startswith("<svg"):
-        return "diagram", html
-    if html.startswith('<div class="epibook-summary">'):
-        # A slide has room for each result's name and verdict.
-        return "summary", re.sub(r"(?s)</?a\b[^>]*>|<br>.*?(?=</li>)", "", html)
+        alt = escape(data.get("text/plain", ""))
+        return "plot", [f'<img src="data:image/png;base64,{data["image/png"]}" alt="{alt}">']
+    if content["kind"] == "diagram":
+        return "diagram", [data["text/html"]]
+    if content["kind"] == "summary":  # a slide has room for each result's name and verdict
+        items = [f"<li>{result}</li>" for result in content["results"]]
+        count = math.ceil(len(items) / _RESULTS_A_SLIDE) or 1
+        cuts = [len(items) * piece // count for piece in range(count + 1)]
+        return "summary", [f"<ul>{''.join(items[a:b])}</ul>" for a, b in pairwise(cuts)]
     if "text/latex" in data:
-        return "equations", _MARKDOWN.render(data["text/latex"])
+        return "equations", [_MARKDOWN.render(data["text/latex"])]
     return None
 
 
@@ -126,7 +133,9 @@ class _Chapter:
 
     def __init__(self, notebook: NotebookNode) -> None:
         self.title = heading = ""
-        self.parts: dict[str, dict[str, list[str]]] = {kind: defaultdict(list) for kind in _KINDS}
+        self.parts: dict[str, dict[str, list[Pieces]]] = {
+            kind: defaultdict(list) for kind in _KINDS
+        }
         prose = defaultdict(list)
         for cell in notebook.cells:
             text = _FOLD.sub("", cell.source) if cell.cell_type == "markdown" else ""
@@ -137,12 +146,13 @@ class _Chapter:
                     self.title = self.title or heading
                 else:
                     prose[heading].append(token)
-            for kind, html in filter(None, map(_shown, cell.get("outputs", ()))):
-                self.parts[kind][heading].append(html)
+            for kind, pieces in filter(None, map(_shown, cell.get("outputs", ()))):
+                self.parts[kind][heading].append(pieces)
         for heading, found in prose.items():
-            self.parts["prose"][heading] = [_MARKDOWN.renderer.render(found, _MARKDOWN.options, {})]
+            html = _MARKDOWN.renderer.render(found, _MARKDOWN.options, {})
+            self.parts["prose"][heading] = [[html]]
 
-    def pick(self, kind: str, heading: str, which: str) -> str:
+    def pick(self, kind: str, heading: str, which: str) -> Pieces:
         """Return a part. The count must be as expected, or a new plot could take an old place."""
         parts = self.parts[kind]
         if heading not in parts:
@@ -160,27 +170,18 @@ class _Chapter:
         return parts[heading][number - 1]
 
 
-def _in_pieces(summary: str) -> list[str]:
-    """Share a paper's headline results among slides."""
-    results = re.findall(r"(?s)<li>.*?</li>", summary)
-    count = math.ceil(len(results) / _RESULTS_A_SLIDE) or 1
-    cuts = [len(results) * piece // count for piece in range(count + 1)]
-    return [f"<ul>{''.join(results[first:last])}</ul>" for first, last in pairwise(cuts)]
-
-
 def _slide_html(slide: Slide, chapter: _Chapter) -> str:
-    kind, *others = [kind for kind in _KINDS if kind in slide] or ["words"]
+    kind, *others = [kind for kind in _KINDS if getattr(slide, kind)] or ["words"]
     if others:
         raise EpibookError(f"it has both {kind} and {others[0]}. Give each a slide of its own.")
-    part = chapter.pick(kind, slide[kind], slide.get("which", "1 of 1")) if kind in slide else ""
+    pieces = [""] if kind == "words" else chapter.pick(kind, getattr(slide, kind), slide.which)
     words = "".join(
-        f'<div class="{classes}">{_MARKDOWN.render(slide[key])}</div>'
+        f'<div class="{classes}">{_MARKDOWN.render(getattr(slide, key))}</div>'
         for key, classes in (("text", "text"), ("ask", "ask"), ("answer", "answer fragment"))
-        if key in slide
+        if getattr(slide, key)
     )
-    pieces = _in_pieces(part) if kind == "summary" else [part]
     return "\n".join(
-        f"<section><h2>{_MARKDOWN.renderInline(slide['title'])}{' (continued)' * (number > 1)}</h2>"
+        f"<section><h2>{_MARKDOWN.renderInline(slide.title)}{' (continued)' * (number > 1)}</h2>"
         f'<div class="body {kind}"><div class="part">{piece}</div>'
         f'<div class="words">{words * (number == len(pieces))}</div></div></section>'
         for number, piece in enumerate(pieces, 1)
@@ -217,8 +218,7 @@ def _write_decks(app: Sphinx, env: Any, pages: list[str]) -> None:
                 f"book/slides/{path.name} needs notebooks/{path.stem}.ipynb, which is missing. "
                 "Give the deck its notebook's name, or delete it."
             )
-        executed = env.epibook_results.folder / "pages" / "notebooks" / f"{path.stem}.ipynb"
-        notebook = read_notebook(executed) if executed.is_file() else None
+        notebook = env.epibook_results.notebooks.get(f"notebooks/{path.stem}")
         if notebook and any(cell.get("outputs") for cell in notebook.cells):
             decks[path.stem] = deck_html(path, notebook, app.config)
     env.epibook_decks = set(decks)

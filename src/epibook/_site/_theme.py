@@ -5,6 +5,7 @@ from base64 import b64encode
 from pathlib import Path
 from typing import Any
 
+from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
@@ -68,10 +69,11 @@ def drop_launch_buttons(
         buttons[:] = [button for button in buttons if button.get("label") != "launch-buttons"]
 
 
-def list_citations(app: Sphinx, page: str, name: str, context: dict[str, Any], tree: Any) -> None:
-    """Make citations items of their list. Docutils gives them a role that ARIA has withdrawn."""
-    if "body" in context:
-        context["body"] = context["body"].replace(' role="doc-biblioentry">', ' role="listitem">')
+def open_citation(writer: Any, node: nodes.citation) -> None:
+    """Make a citation an item of its list. Docutils gives it a role that ARIA has withdrawn."""
+    if not isinstance(node.previous_sibling(), nodes.citation):
+        writer.body.append('<div role="list" class="citation-list">\n')
+    writer.body.append(writer.starttag(node, "div", classes=["citation"], role="listitem"))
 
 
 def copy_into_scripts(app: Sphinx, error: Exception | None) -> None:

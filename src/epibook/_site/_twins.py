@@ -1,47 +1,67 @@
 """What joins the editions' sites: the switch of language, links to English pages, and the font."""
 
-import json
 import posixpath
-import re
+from dataclasses import dataclass, field
 from html import escape
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
 from docutils import nodes
 from sphinx.application import Sphinx
+from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.config import Config
+from sphinxcontrib.bibtex.plugin import register_plugin
+from sphinxcontrib.bibtex.style.referencing import PersonStyle
+from sphinxcontrib.bibtex.style.referencing.author_year import AuthorYearReferenceStyle
 
 from epibook._base._design import CHINESE, chinese_font, font_face, woff
 from epibook._base._language import LANGUAGES, LOCALES, current, message, tr, words_script
-from epibook._base._portable import LOCAL_LINK
-from epibook._site._edition import ENGLISH
+from epibook._base._portable import Link, rewrite_links
 
-# The theme and its extensions leave these in English.
+# The theme asks gettext for these, and has no translation of them.
 _THEME_WORDS = (
-    message("Toggle hidden content"),
-    message("Toggle primary sidebar"),
-    message("Toggle secondary sidebar"),
-    message("Search this book..."),
     message("Color mode"),
     message("System Settings"),
-    message("Click to show"),
-    message("Click to hide"),
-    message("© Copyright"),
+    message("© Copyright %(copyright)s."),
 )
 
 
-def to_english(text: str, page: str, pages: set[str]) -> str:
+def in_english_only(config: Config, page: str) -> bool:
+    """Does the edition that is being built lack this page?"""
+    return current() != "en" and page not in (*config.epibook_twins["en"], "genindex")
+
+
+def to_english(text: str, page: str, config: Config) -> str:
     """In a translated page's Markdown, link to the English site for each page that it lacks."""
 
-    def rewrite(link: re.Match[str]) -> str:
-        path, _, fragment = link[2].partition("#")
-        there = posixpath.normpath(posixpath.join(posixpath.dirname(page), path)).rpartition(".")[0]
-        if there in pages:
-            return link[0]
-        address = f"{ENGLISH}{there}.html{fragment and '#'}{nodes.make_id(fragment)}"
-        return tr("{text} (in English)", text=f"[{link[1]}]({address})")
+    def rule(link: Link) -> Link | str:
+        there = link.source(posixpath.dirname(page)).rpartition(".")[0]
+        if not link.path or not in_english_only(config, there):
+            return link
+        address = "../" * (page.count("/") + 1) + f"{there}.html"
+        address += f"#{nodes.make_id(link.fragment)}" if link.fragment else ""
+        anchor = f'<a class="reference" hreflang="en" href="{escape(address)}">{link.words}</a>'
+        return tr("{text} (in English)", text=anchor)
 
-    return text if current() == "en" else LOCAL_LINK.sub(rewrite, text)
+    return rewrite_links(text, rule)
+
+
+class _Builder(StandaloneHTMLBuilder):
+    """Writes the translated pages. The contents lead to the English site for the others."""
+
+    def get_target_uri(self, docname: str, typ: str | None = None) -> str:
+        address = super().get_target_uri(docname, typ)
+        return f"../{address}" if in_english_only(self.config, docname) else address
+
+    def write_doc(self, docname: str, doctree: nodes.document) -> None:
+        if not in_english_only(self.config, docname):
+            super().write_doc(docname, doctree)
+
+
+@dataclass
+class _Citations(AuthorYearReferenceStyle):
+    person: PersonStyle = field(default_factory=lambda: PersonStyle(other=tr("et al.")))
 
 
 def _configure(app: Sphinx, config: Config) -> None:
@@ -51,15 +71,32 @@ def _configure(app: Sphinx, config: Config) -> None:
         options["article_header_end"] = ["language.html", *buttons]
     if current() != "en":
         app.add_js_file("words.js", priority=800)
+        options["search_bar_text"] = tr("Search this book...")
+        config.togglebutton_hint = tr("Click to show")
+        config.togglebutton_hint_hide = tr("Click to hide")
+        config.nb_code_prompt_show = tr("Show the code")
+        config.nb_code_prompt_hide = tr("Hide the code")
+        register_plugin("sphinxcontrib.bibtex.style.referencing", "translated", _Citations)
+        config.bibtex_reference_style = "translated"
 
 
 def _relink(app: Sphinx, page: str, source: list[str]) -> None:
     if str(app.env.doc2path(page)).endswith(".md"):
-        source[0] = to_english(source[0], page, app.env.found_docs)
+        source[0] = to_english(source[0], page, app.config)
+
+
+def _add_notice(app: Sphinx, tree: nodes.document, page: str) -> None:
+    """Say under each title who made the translation."""
+    notice = Path(app.srcdir, "translations", current(), "notice.txt")
+    if notice.is_file() and (section := tree.next_node(nodes.section)):
+        words = notice.read_text(encoding="utf-8-sig").strip()
+        section.insert(1, nodes.paragraph(text=words, classes=["epibook-byline", "epibook-notice"]))
 
 
 def _add_switch(app: Sphinx, page: str, name: str, context: dict[str, Any], tree: Any) -> None:
-    context["tr"], root = tr, "../" * page.count("/")
+    root, usual = "../" * page.count("/"), app.translator.gettext
+    context["tr"] = tr
+    context["gettext"] = lambda text: tr(text) if text in _THEME_WORDS else usual(text)
     context["twins"] = [
         {
             "address": f"{root}{'../' if code == 'en' else f'{code}/'}{page}.html",
@@ -69,32 +106,21 @@ def _add_switch(app: Sphinx, page: str, name: str, context: dict[str, Any], tree
         for code, pages in app.config.epibook_twins.items()
         if page in pages
     ]
-    notice = Path(app.srcdir, "translations", current(), "notice.txt")
-    if "body" in context and notice.is_file():
-        words = escape(notice.read_text(encoding="utf-8-sig").strip())
-        line = f'</h1><p class="epibook-byline epibook-notice">{words}</p>'
-        context["body"] = context["body"].replace("</h1>", line, 1)
 
 
-def _finish(app: Sphinx, error: Exception | None) -> None:
-    """Give links to English pages their addresses, and add a font with the site's characters."""
+def _write_font(app: Sphinx, error: Exception | None) -> None:
+    """Add the toolkit's words for scripts, and a font with the characters that the site uses."""
     if error is not None or app.builder.format != "html" or current() == "en":
         return
-    site, letters = Path(app.outdir), set(words_script())
+    site, folder = Path(app.outdir), Path(app.outdir, "_static", "fonts")
     (site / "_static" / "words.js").write_text(words_script(), encoding="utf-8")
-    theirs = re.compile(f"(?:{'|'.join(map(re.escape, _THEME_WORDS))})(?=[\"'<]|\\s*[\\d<])")
-    for path in site.rglob("*.html"):
-        text, up = path.read_text(encoding="utf-8"), "../" * len(path.relative_to(site).parts)
-        text = text.replace(
-            f'reference external" href="{ENGLISH}', f'reference" hreflang="en" href="{up}'
-        )
-        text = text.replace(" <em>et al.</em> ", tr("et al."))
-        text = theirs.sub(lambda found: tr(found[0]), text)
-        path.write_text(text.replace(ENGLISH, up), encoding="utf-8")
-        letters.update(text, json.loads('"' + "".join(re.findall(r"\\u[\da-f]{4}", text)) + '"'))
-    folder = site / "_static" / "fonts"
+    letters = set(words_script()).union(*(p.read_text("utf-8") for p in site.rglob("*.html")))
+    # An explorer holds its words as JSON escapes, and all of those come from a catalogue.
+    letters.update(*(p.read_text("utf-8") for p in Path(app.srcdir).glob("translations/**/*.po")))
     wide = "".join(sorted(letter for letter in letters if letter >= "\u2e80"))
     (folder / "chinese.woff").write_bytes(woff(chinese_font(), wide))
+    licence = distribution("noto-cjk-sans-otc").read_text("licenses/LICENSE")
+    (folder / "Noto Sans CJK.txt").write_text(str(licence), encoding="utf-8")
     with (folder / "fonts.css").open("a", encoding="utf-8") as sheet:
         sheet.write(font_face(CHINESE, 400, "normal", "chinese.woff"))
 
@@ -102,8 +128,11 @@ def _finish(app: Sphinx, error: Exception | None) -> None:
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the handlers. ``epibook_twins`` gives the pages of each other language."""
     app.add_config_value("epibook_twins", {}, "html")
-    app.connect("config-inited", _configure)
+    if current() != "en":
+        app.add_builder(_Builder, override=True)
+    app.connect("config-inited", _configure, priority=400)
     app.connect("source-read", _relink)
+    app.connect("doctree-resolved", _add_notice, priority=900)  # after the search has read them
     app.connect("html-page-context", _add_switch)
-    app.connect("build-finished", _finish, priority=800)  # after the other fonts are written
+    app.connect("build-finished", _write_font, priority=800)  # after the other fonts are written
     return {"parallel_read_safe": False, "parallel_write_safe": True}

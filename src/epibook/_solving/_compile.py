@@ -6,28 +6,22 @@ costs only the compilation of its own few lines.
 
 import hashlib
 import sys
-import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import wraps
+from collections.abc import Callable
 from importlib.util import module_from_spec, spec_from_file_location
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
-from filelock import FileLock
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from epibook._base._files import code_cache
-from epibook._symbolic._codegen import defined, python_function
+from epibook._base._files import code_cache, write_new
+from epibook._symbolic._codegen import python_function
 
 ENABLED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 _VECTOR = types.CPointer(types.float64)
-_PATIENCE = 30  # seconds
 _compiled: dict[str, Any] = {}
 _uncompiled: list[Callable[..., None]] = []
 _lock = threading.Lock()
@@ -48,32 +42,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     if not ENABLED:
         return np.errstate(all="ignore")(function)
     try:
-        compiled = numba.njit(function, nogil=True, error_model="numpy", cache=True)
+        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
     except RuntimeError:  # numba found no folder that it can write to
         return numba.njit(function, nogil=True, error_model="numpy")
-
-    @wraps(function)
-    def run(*arguments: Any) -> Any:
-        if not compiled.overloads:
-            with _lock, _turn(function.__name__):
-                signature = tuple(map(numba.typeof, arguments))
-                try:
-                    compiled.compile(signature)
-                except Exception:  # a damaged cache can raise anything while it is unpickled
-                    compiled.recompile()  # which empties the cache
-                    compiled.compile(signature)
-        return compiled(*arguments)
-
-    return run
-
-
-@contextmanager
-def _turn(name: str) -> Iterator[None]:
-    """Wait for another process that is compiling this kernel, and so use its work."""
-    with ExitStack() as held:
-        with suppress(OSError, NotImplementedError):  # then each process compiles its own
-            held.enter_context(FileLock(code_cache() / f"epibook_model_{name}.lock", _PATIENCE))
-        yield
 
 
 def _call(_context: Any, address: Any, t: Any, y: Any, p: Any, out: Any) -> Any:
@@ -105,20 +76,9 @@ def address_of(source: str, *, lanes: bool = False) -> int:
             _uncompiled.append(python_function(source))
             return len(_uncompiled) - 1
         if source not in _compiled:
-            try:
-                _compiled[source] = _cached(signature, _from_file(source))
-            except Exception:  # a cache that cannot be used costs time, nothing else
-                _compiled[source] = numba.cfunc(signature, error_model="numpy")(defined(source))
+            compile_ = numba.cfunc(signature, error_model="numpy", cache=True)
+            _compiled[source] = compile_(_from_file(source))
         return _compiled[source].address
-
-
-def _cached(signature: Any, function: Callable[..., None]) -> Any:
-    compile_ = numba.cfunc(signature, error_model="numpy", cache=True)
-    try:
-        return compile_(function)
-    except Exception:  # as in `kernel`
-        numba.njit(function, cache=True).recompile()
-        return compile_(function)
 
 
 def _from_file(source: str) -> Callable[..., None]:
@@ -126,10 +86,7 @@ def _from_file(source: str) -> Callable[..., None]:
     folder, content = code_cache(), source.encode()
     path = folder / f"epibook_model_{hashlib.sha256(content).hexdigest()[:24]}.py"
     if not path.is_file() or path.read_bytes() != content:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=folder, suffix=".part", delete=False) as part:
-            part.write(content)
-        Path(part.name).replace(path)
+        write_new(path, content, force=True)
     spec = spec_from_file_location(path.stem, path)
     assert spec is not None and spec.loader is not None
     module = sys.modules[path.stem] = module_from_spec(spec)

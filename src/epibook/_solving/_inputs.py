@@ -12,7 +12,7 @@ import pandas as pd
 import sympy
 from numpy.typing import ArrayLike
 
-from epibook._base._errors import ModelError, choices, warn
+from epibook._base._errors import Doubt, ModelError, choices, warn
 from epibook._base._times import as_days, day_numbers, is_date, start_of
 from epibook._base._types import Array
 from epibook._solving._schedule import Schedule, scheduled, value_at
@@ -138,9 +138,7 @@ class Inputs:
                 formulas[name] = formula.xreplace(
                     {sympy.Symbol(n): f for n, f in self.formulas.items() if n != "pi"}
                 ).xreplace(renamed)
-        needed = {*self._declared.parameters, *self.starts, *changes}
-        for _ in formulas:
-            needed.update(*(names_in(formulas[name]) for name in needed & formulas.keys()))
+        needed = _needed(formulas, [*self._declared.parameters, *self.starts, *changes])
         given |= {name: _Parsed(formula) for name, formula in formulas.items()}
         kept = {name: value for name, value in given.items() if name in needed}
         names = {name: before.get(name, name) for name in self.values}
@@ -155,10 +153,7 @@ class Inputs:
 
     def needed_for(self, names: Iterable[str]) -> set[str]:
         """Return the given names, and every name that their formulas lead to."""
-        found = set(names)
-        for _ in self._written:
-            found.update(*(names_in(self._written[name]) for name in found & self._written.keys()))
-        return found
+        return _needed(self._written, names)
 
     def scheduled(self, times: Array) -> dict[str, Array]:
         """Return each schedule's values at the given times."""
@@ -225,15 +220,24 @@ class Inputs:
         return p, y0
 
 
+def _needed(formulas: Mapping[str, sympy.Expr], names: Iterable[str]) -> set[str]:
+    found = set(names)
+    for _ in formulas:
+        found.update(*(names_in(formulas[name]) for name in found & formulas.keys()))
+    return found
+
+
 def _note_unclear_dates(system: System, given: Values) -> None:
     """Warn where a value such as "23/10" or 20201023 sets the time at which a rate changes."""
     moments = {switch.time.name for switch in system.switches if switch.time.is_Symbol}
     for name, value in given.items():
         if name in moments and _PART_OF_DATE.fullmatch(str(value).strip()):
             warn(
-                f"{name} = {value!r} was taken as a number of days from the start. If it is a "
-                "date, write it like '2020-10-23'.",
-                code="date-as-number",
+                Doubt(
+                    f"{name} = {value!r} was taken as a number of days from the start. If it is a "
+                    "date, write it like '2020-10-23'.",
+                    code="date-as-number",
+                )
             )
 
 
@@ -248,7 +252,11 @@ def _uses_pi(system: System, written: Mapping[str, sympy.Expr]) -> bool:
         formulas.atoms(sympy.Function, sympy.Pow) - formulas.atoms(sympy.Piecewise)
     )
     if "pi" in names_in(formulas.xreplace({part: sympy.Dummy() for part in inside})):
-        warn("pi was taken as 3.14159. If it is a parameter, give it a value.", code="assumed-pi")
+        warn(
+            Doubt(
+                "pi was taken as 3.14159. If it is a parameter, give it a value.", code="assumed-pi"
+            )
+        )
     return True
 
 
@@ -277,9 +285,11 @@ def split_runs(
     for name, value in given.items():
         if isinstance(value, pd.Series) and isinstance(value.index, pd.DatetimeIndex):
             warn(
-                f"{name!r} is indexed by date, and was taken as one value per run. For a value "
-                "that changes with time, give Schedule(series).",
-                code="series-as-runs",
+                Doubt(
+                    f"{name!r} is indexed by date, and was taken as one value per run. For a value "
+                    "that changes with time, give Schedule(series).",
+                    code="series-as-runs",
+                )
             )
         if np.ndim(value) == 1 and any(map(is_date, np.asarray(value)[:1])):
             columns[name] = day_numbers(repr(name), value, start_of(index))

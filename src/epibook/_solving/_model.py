@@ -12,7 +12,8 @@ import pandas as pd
 import sympy
 
 from epibook._base._display import Shown
-from epibook._base._errors import ModelError, choices, listed, warn
+from epibook._base._errors import Doubt, ModelError, choices, warn
+from epibook._base._language import listed
 from epibook._base._times import Times, as_date, as_days, as_index, is_date
 from epibook._base._types import Array
 from epibook._solving._inputs import Inputs, Values, flatten, inputs_for, split_runs
@@ -208,9 +209,12 @@ class Model:
             point = point or self.disease_free()
             if any(point[state].has(TIME) for state in at_risk(system)) and at is None:
                 warn(
-                    "The disease-free state changes with time. This formula takes the population "
-                    "to follow its rates at once, which it does not. Name a state, with at.",
-                    code="changing-equilibrium",
+                    Doubt(
+                        "The disease-free state changes with time. This formula takes the "
+                        "population to follow its rates at once, which it does not. Name a "
+                        "state, with at.",
+                        code="changing-equilibrium",
+                    )
                 )
             return ngm.r0_formula(system, point)
         given = flatten(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from epibook._base._errors import ModelError, choices, warn
+from epibook._base._errors import Doubt, ModelError, choices, warn
 from epibook._base._types import Array
 from epibook._solving._inputs import Inputs
 from epibook._solving._model import Model
@@ -110,8 +110,11 @@ class Quantities:
                 return fine[::stride]
         if differs(2, 0.05):
             warn(
-                "A peak is too narrow to locate in so long a period. Give times that end sooner.",
-                code="narrow-peak",
+                Doubt(
+                    "A peak is too narrow to locate in so long a period. Give times that end "
+                    "sooner.",
+                    code="narrow-peak",
+                )
             )
         # A narrow peak, or a corner at a switch, gets more times where the probes found it.
         margin = 20 * (fine[1] - fine[0])
@@ -148,9 +151,12 @@ class Quantities:
             solver.report(len(p))
             if np.concatenate(rising).mean() > 0.5:
                 warn(
-                    "In most runs a curve is still rising at the last time, so its peak and "
-                    "peak_time are only those of the period. Give times that reach past the peak.",
-                    code="peak-not-reached",
+                    Doubt(
+                        "In most runs a curve is still rising at the last time, so its peak and "
+                        "peak_time are only those of the period. Give times that reach past the "
+                        "peak.",
+                        code="peak-not-reached",
+                    )
                 )
         else:
             keep(slice(None), np.empty((len(p), 0, 0)))

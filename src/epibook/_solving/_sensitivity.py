@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from epibook._base._errors import EpibookError, tails, warn, whole_number
+from epibook._base._errors import Doubt, EpibookError, tails, warn, whole_number
 from epibook._base._times import Times, as_days, as_index, day_numbers, is_date, start_of
 from epibook._base._types import Array
 from epibook._solving._inputs import Inputs, Values, inputs_for
@@ -223,8 +223,10 @@ def _outcomes(
             outcomes[label] = outcome
         else:
             warn(
-                f"{label!r} does not change over these ranges, so it is left out.",
-                code="constant-quantity",
+                Doubt(
+                    f"{label!r} does not change over these ranges, so it is left out.",
+                    code="constant-quantity",
+                )
             )
     if not outcomes:
         raise EpibookError("No quantity changes over these ranges. Vary other inputs.")

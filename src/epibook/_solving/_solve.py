@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epibook._base._errors import ModelError, SolverError, warn
+from epibook._base._errors import Doubt, ModelError, SolverError, warn
 from epibook._base._language import tr
 from epibook._base._parallel import in_threads, room_for, slices
 from epibook._base._types import Array
@@ -200,8 +200,9 @@ class Solver:
             out[:, :, i] = values[name] if formula is None else evaluate(formula, values)
         return out
 
-    def report(self, runs: int) -> None:
-        """Warn of failed runs and negative states."""
+    def doubts(self, runs: int) -> list[Doubt]:
+        """Return the warnings about failed runs and negative states."""
+        doubts = []
         for found, what, code in (
             (self.failures, "failed and are NaN", "failed-runs"),
             (self.overdrawn, "overdraw a state", "overdrawn-step"),
@@ -210,7 +211,12 @@ class Solver:
             if found:
                 run = min(found)
                 lead = f"{len(found)} of {runs} runs {what}. The first is run {run}. "
-                warn((lead if runs > 1 else "") + found[run], code=code)
+                doubts.append(Doubt((lead if runs > 1 else "") + found[run], code=code))
+        return doubts
+
+    def report(self, runs: int) -> None:
+        """Issue those warnings."""
+        warn(*self.doubts(runs))
 
     def _atol(self, y0: Array) -> Array:
         if self.atol is not None:

@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from epibook._base._errors import EpibookError, SolverError, choices, warn, whole_number
+from epibook._base._errors import Doubt, EpibookError, SolverError, choices, warn, whole_number
 from epibook._base._parallel import in_threads, room_for, slices
 from epibook._base._times import Times, as_days, as_index
 from epibook._base._types import Array
@@ -33,9 +33,9 @@ def simulate(
     parameters: Values,
     initial: Values,
     times: Times,
-    runs: int = 100,
+    runs: int | None = None,
     method: Literal["gillespie", "tau", "binomial"] = "gillespie",
-    step: float = 0.05,
+    step: float | None = None,
     columns: Sequence[str] | None = None,
     seed: int = 0,
     jobs: int | None = None,
@@ -47,16 +47,17 @@ def simulate(
     model, parameters, initial, times
         As for `Model.solve`, or with a value for each run as in `Model.solve_many`. Starting
         values are numbers of people, not proportions. A fraction of a person is rounded.
-    runs : int
-        Where each run has its own values, their number takes its place.
+    runs : int, optional
+        By default 100; or, where each run has its own values, their number.
     method : {"gillespie", "tau", "binomial"}
         Gillespie's method, the default, draws every event, and is exact. Tau-leaping draws the
         number of events in each `step` from a Poisson distribution, never more than the source
         holds, so its cost does not grow with the population. Binomial steps are those of
         `particle_filter`, and a discrete-time model always takes them.
-    step : float
-        The longest leap. Under the first two methods, a rate that changes smoothly with ``t`` is
-        held constant for at most this long. Both are shortened where rates are fast or change fast.
+    step : float, optional
+        The longest leap, by default 0.05. Under the first two methods, a rate that changes
+        smoothly with ``t`` is held constant for at most this long. Both are
+        shortened where rates are fast or change fast.
     columns : sequence of str, optional
         The states and outputs to return; by default the states. A flow, such as ``"S -> I"``, gives
         the running total of those who took it.
@@ -83,9 +84,9 @@ def simulate(
     days = as_days(index)
     inputs, varied = split_runs(model._system, parameters, initial, index)
     p, y0 = inputs.arrays(varied)
-    if varied and runs not in (100, len(p)):
+    if varied and runs not in (None, len(p)):
         raise EpibookError(f"runs is {runs!r}, but there are values for {len(p)}. Leave runs out.")
-    runs = len(p) if varied else whole_number("runs", runs)
+    runs = len(p) if varied else whole_number("runs", 100 if runs is None else runs)
     wanted = [columns] if isinstance(columns, str) else list(columns or model.states)
     flows = [name for name in wanted if is_flow(name)]
     process = Process(inputs, varied, flows, step, usual=0.05)
@@ -122,19 +123,24 @@ def simulate(
 class Process:
     """A model's events, compiled. A run holds the states, and then a running total for each flow.
 
-    `step` is the longest step. If it is the caller's `usual` one, a discrete-time model's own step
-    takes its place.
+    `step` is the longest step. By default it is a discrete-time model's own, or else the `usual`.
     """
 
     def __init__(
-        self, inputs: Inputs, changes: Values, flows: Sequence[str], step: float, *, usual: float
+        self,
+        inputs: Inputs,
+        changes: Values,
+        flows: Sequence[str],
+        step: float | None,
+        *,
+        usual: float,
     ) -> None:
         self.system = system = inputs.system
-        if not isinstance(step, Real) or not 0 < float(step) < np.inf:
+        if step is not None and not (isinstance(step, Real) and 0 < float(step) < np.inf):
             raise EpibookError(f"step is {step!r}. Give a positive time, such as {usual}.")
-        if system.step and step not in (usual, system.step):
+        if system.step and step not in (None, system.step):
             raise EpibookError(f"The model has its own step of {system.step:g}. Leave step out.")
-        self.step: float = system.step or step
+        self.step: float = system.step or step or usual
         self._overdrawn: list[tuple[float, str]] = []
         self.events: list[Event] = events(with_values(system, inputs.named(changes)))
         place = {state: i for i, state in enumerate(system.states)}
@@ -210,7 +216,7 @@ class Process:
         """Warn if a step was too long."""
         if self._overdrawn:
             t, state = min(self._overdrawn)
-            warn(overdrawn(state, t), code="overdrawn-step")
+            warn(Doubt(overdrawn(state, t), code="overdrawn-step"))
 
     def plan(self, p: Array, people: Array, days: Array, leap: bool) -> tuple[Any, ...]:
         """Return what `run` needs for one row of parameters: the stops, and their values."""
@@ -284,7 +290,11 @@ def whole_people(model: Model, y0: Array) -> Array:
             "beta * S * I / N."
         )
     if changes:
-        warn(f"A random run moves whole people, so it rounded {changes}.", code="rounded-start")
+        warn(
+            Doubt(
+                f"A random run moves whole people, so it rounded {changes}.", code="rounded-start"
+            )
+        )
     return people
 
 

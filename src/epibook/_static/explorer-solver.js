@@ -144,8 +144,7 @@
   // The spec's code is arithmetic on numbered slots, printed by SymPy; it holds no user's text.
   function solver(spec) {
     const { times } = spec;
-    // A notebook that version 0.1 ran has no timetable in its outputs, and no periods.
-    const code = { timetable: { times: [], rows: [[]] }, ...spec.code };
+    const { code } = spec;
     const list = (slots, terms) => new Function(slots, `return [${terms.join(",")}];`);
     const [parametersOf, initialOf] = [list("v", code.parameters), list("v", code.initial)];
     const switchesOf = list("p,span", code.switches);

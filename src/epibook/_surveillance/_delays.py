@@ -17,10 +17,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, gammainc, gammaincc, gammaln, ndtr, xlogy
 
+from epibook._base._counts import daily_counts, name_day, warn_of_totals
 from epibook._base._display import Summarised
 from epibook._base._errors import Doubt, EpibookError, choices, tails, warn
 from epibook._base._times import DAY, as_date
-from epibook._base._totals import daily_counts, name_day, warn_of_totals
 from epibook._base._types import Array
 
 _FAMILIES = ("lognormal", "gamma", "weibull")
@@ -121,8 +121,7 @@ def fit_delay(cases: pd.DataFrame, family: str = "lognormal", *, as_of: Any = No
             "long delays are missing and this estimate is too short. Give that date as as_of."
         )
         result.warnings.append(Doubt(text, code="truncated-delays"))
-    for doubt in result.warnings:
-        warn(doubt, code=doubt.code)
+    warn(*result.warnings)
     return result
 
 
@@ -155,7 +154,7 @@ def _intervals(cases: pd.DataFrame, as_of: Any) -> tuple[Array, Array, float | N
         start, end = ((dates_in(cases, name) - zero) / DAY for name in ("start", "end"))
         ends = np.array([start, start + 1, end, end + 1])
         if as_of is not None:
-            now = (as_date("as_of", as_of).tz_localize(None).normalize() - zero) / DAY + 1
+            now = (as_date("as_of", as_of).normalize() - zero) / DAY + 1
     elif set(_ENDS) <= columns:
         ends = cases[_ENDS].apply(lambda c: pd.to_numeric(c, errors="coerce")).to_numpy(float).T
         kinds = {dtype.kind for dtype in cases[_ENDS].dtypes}
@@ -316,8 +315,10 @@ def fatality_ratio(
             table[name] = near
     if dead[-1] > 0 and np.isnan(estimate[-1]):
         warn(
-            f"There are {dead[-1]:,.0f} deaths, but only {known[-1]:,.1f} cases are expected to "
-            "have an outcome. The delay is too long, or earlier cases are missing.",
-            code="too-many-deaths",
+            Doubt(
+                f"There are {dead[-1]:,.0f} deaths, but only {known[-1]:,.1f} cases are expected "
+                "to have an outcome. The delay is too long, or earlier cases are missing.",
+                code="too-many-deaths",
+            )
         )
     return pd.DataFrame(table, index=cases.index)

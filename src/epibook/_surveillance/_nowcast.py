@@ -22,6 +22,7 @@ import pandas as pd
 from scipy import linalg
 from scipy.special import expit
 
+from epibook._base._counts import lowered
 from epibook._base._display import Summarised
 from epibook._base._errors import Doubt, EpibookError, tails, warn, whole_number
 from epibook._base._times import DAY, as_date
@@ -89,8 +90,7 @@ def nowcast(
             "earlier delays and the earlier trend, and is wrong if either has changed."
         )
         doubts.append(Doubt(text, code="mostly-unreported"))
-    for doubt in doubts:
-        warn(doubt, code=doubt.code)
+    warn(*doubts)
     return Nowcast(
         pd.Series(known, dates, name="known"), pd.DataFrame(drawn, columns=dates), doubts
     )
@@ -109,7 +109,7 @@ def _triangle(reports: pd.DataFrame, as_of: Any) -> tuple[pd.DatetimeIndex, Arra
         raise EpibookError(
             f"Row {early.idxmax()} was reported before its event. Correct it, or leave it out."
         )
-    now = report.max() if as_of is None else as_date("as_of", as_of).tz_localize(None).normalize()
+    now = report.max() if as_of is None else as_date("as_of", as_of).normalize()
     seen = (report <= now).to_numpy()
     if count[seen].sum() <= 0 or (now - event[seen].min()).days < 3:
         raise EpibookError("A nowcast needs cases from at least 4 days. Give a later as_of.")
@@ -122,7 +122,7 @@ def _triangle(reports: pd.DataFrame, as_of: Any) -> tuple[pd.DatetimeIndex, Arra
     delay = np.minimum(delay, _LONGEST)
     counts = np.zeros((len(dates), delay.max() + 1))
     np.add.at(counts, (row, delay), count[seen])
-    totals = np.minimum.accumulate(counts.cumsum(axis=1)[:, ::-1], axis=1)[:, ::-1]
+    totals = lowered(counts.cumsum(axis=1))
     return dates, totals.clip(min=0)
 
 

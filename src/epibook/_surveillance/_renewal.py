@@ -14,20 +14,20 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from epibook._base._errors import EpibookError, tails, warn, whole_number
-from epibook._base._totals import (
+from epibook._base._counts import (
+    backlogs,
     by_day_or_number,
     daily_counts,
     incomplete_days,
     name_day,
     warn_of_totals,
 )
+from epibook._base._errors import Doubt, EpibookError, tails, warn, whole_number
 from epibook._base._types import Array
 from epibook._surveillance._nowcast import Nowcast
 
 # With this many cases, the posterior's standard deviation is under 30% of its mean.
 _ENOUGH_CASES = 11
-_SPIKE_CASES = 30  # a smaller count may be three times its neighbours by chance
 
 
 def estimate_r(
@@ -129,8 +129,7 @@ def estimate_r(
     _warn_of_doubts(table, counts, local, weights)
     _warn_of_daily_steps(table, weights, mean, sd)
     counts.attrs = getattr(new_cases, "attrs", {})
-    for doubt in incomplete_days(counts) if draws is None else ():
-        warn(doubt, code=doubt.code)
+    warn(*(incomplete_days(counts) if draws is None else ()))
     if zone := getattr(getattr(new_cases, "index", None), "tz", None):
         table.index = table.index.tz_localize(zone)
     return table
@@ -163,10 +162,12 @@ def _warn_of_doubts(
     few = table.index[table["few_cases"]]
     if len(few):
         warn(
-            f"{len(few)} of the {len(table)} windows have too few cases to say much about R; the "
-            f"first ends on {name_day(few[0])}. They are marked 'few_cases' in the table "
-            "and in the JSON. Leave them out, or use a longer window.",
-            code="few-cases",
+            Doubt(
+                f"{len(few)} of the {len(table)} windows have too few cases to say much about R; "
+                f"the first ends on {name_day(few[0])}. They are marked 'few_cases' in the table "
+                "and in the JSON. Leave them out, or use a longer window.",
+                code="few-cases",
+            )
         )
     # Cases that follow the first sooner than most serial intervals were hardly infected by it.
     first = int(np.argmax(counts > 0))
@@ -174,23 +175,23 @@ def _warn_of_doubts(
     if (unexplained := local.iloc[first : first + soon].sum()) >= _ENOUGH_CASES:
         last = counts.index[min(first + memory + window - 1, len(counts) - 1)]
         warn(
-            f"The counts begin with {unexplained:g} cases by "
-            f"{name_day(counts.index[min(first + soon, len(counts)) - 1])}, so there were probably "
-            "earlier or imported ones. Without them R comes out too high, most of all in the first "
-            f"windows, and somewhat until {name_day(last)}. Give those cases, or leave the early "
-            "windows out.",
-            code="late-start",
+            Doubt(
+                f"The counts begin with {unexplained:g} cases by "
+                f"{name_day(counts.index[min(first + soon, len(counts)) - 1])}, so there were "
+                "probably earlier or imported ones. Without them R comes out too high, most of "
+                f"all in the first windows, and somewhat until {name_day(last)}. Give those "
+                "cases, or leave the early windows out.",
+                code="late-start",
+            )
         )
-    # A week on each side, so that a place that reports once a week raises no alarm.
-    nearby = pd.concat([local.shift(days) for days in range(-7, 8) if days], axis=1).max(axis=1)
-    if (spikes := (local > 3 * nearby) & (local >= _SPIKE_CASES)).any():
-        day = local[spikes].idxmax()
-        warn(
-            f"{local[day]:,.0f} cases on {name_day(day)} are over three times any other count "
-            "within a week. If they are a backlog or a change of definition, R is too high in the "
-            "windows that hold that day, and too low after them. Share them among earlier days.",
-            code="spike",
+    for row, usual in list(backlogs(np.arange(len(local) + 1.0), np.r_[0, local.cumsum()]))[:1]:
+        text = (
+            f"{local.iloc[row - 1]:,.0f} cases on {name_day(local.index[row - 1])} are far above "
+            f"the usual {usual:,.0f}. If they are a backlog or a change of definition, R is too "
+            "high in the windows that hold that day, and too low after them. Share them among "
+            "earlier days."
         )
+        warn(Doubt(text, code="spike"))
 
 
 def imported_counts(imported: pd.Series | Iterable[float], counts: pd.Series) -> pd.Series:
@@ -225,9 +226,11 @@ def _warn_of_daily_steps(table: pd.DataFrame, weights: Array, mean: float, sd: f
     continuous = (1 + growth * sd**2 / mean) ** ((mean / sd) ** 2)
     if highest > 1.2 * continuous:
         warn(
-            f"The highest R means a doubling in about {np.log(2) / growth:.2g} days. This method "
-            "works in daily steps, and lets nobody infect others within a day. In continuous "
-            f"time, the same growth and serial interval give an R of about {continuous:.2g}, and "
-            f"not {highest:.2g}.",
-            code="coarse-steps",
+            Doubt(
+                f"The highest R means a doubling in about {np.log(2) / growth:.2g} days. This "
+                "method works in daily steps, and lets nobody infect others within a day. In "
+                "continuous time, the same growth and serial interval give an R of about "
+                f"{continuous:.2g}, and not {highest:.2g}.",
+                code="coarse-steps",
+            )
         )

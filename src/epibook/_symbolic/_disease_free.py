@@ -6,7 +6,8 @@ from typing import NoReturn
 import sympy
 from sympy.utilities.iterables import strongly_connected_components
 
-from epibook._base._errors import ModelError, listed
+from epibook._base._errors import ModelError
+from epibook._base._language import listed
 from epibook._symbolic._evaluate import Generic, evaluate, every_branch
 from epibook._symbolic._movements import (
     Movement,

@@ -17,7 +17,8 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from epibook._base._errors import ModelError, listed, warn
+from epibook._base._errors import Doubt, ModelError, warn
+from epibook._base._language import listed
 from epibook._symbolic._evaluate import evaluate
 from epibook._symbolic._parse import names_in
 from epibook._symbolic._system import Flow, System
@@ -224,10 +225,12 @@ def warn_of_shares(moves: Iterable[Movement]) -> None:
     for move in moves:
         if move.multiple_of and move.inferred:
             warn(
-                f"The term {move.rate} of {move.arrow!r} was taken as a share of those who leave "
-                f"{move.source}. To confirm that, write it as '{move.source} -> {move.target}'. "
-                "If it is a flow of its own, give its rate a name of its own.",
-                code="assumed-movement",
+                Doubt(
+                    f"The term {move.rate} of {move.arrow!r} was taken as a share of those who "
+                    f"leave {move.source}. To confirm that, write it as '{move.source} -> "
+                    f"{move.target}'. If it is a flow of its own, give its rate a name of its own.",
+                    code="assumed-movement",
+                )
             )
 
 

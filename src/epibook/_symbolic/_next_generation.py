@@ -15,7 +15,8 @@ import numpy as np
 import sympy
 
 from epibook._base._display import digits
-from epibook._base._errors import ModelError, listed, warn
+from epibook._base._errors import Doubt, ModelError, warn
+from epibook._base._language import listed
 from epibook._base._types import Array
 from epibook._symbolic._disease_free import State, background, check_carriers, disease_free
 from epibook._symbolic._evaluate import TRIALS, Generic, evaluate, every_branch
@@ -86,20 +87,24 @@ def say_what_was_assumed(system: System) -> None:
     contacts = any(move.source for move in new)
     if unsure and contacts and system.new_infections is None:
         warn(
-            f"R0 takes {listed(unsure)} as new infections. If these are people who move on from "
-            "another state, write an arrow from that state.",
-            code="assumed-infections",
+            Doubt(
+                f"R0 takes {listed(unsure)} as new infections. If these are people who move on "
+                "from another state, write an arrow from that state.",
+                code="assumed-infections",
+            )
         )
     if shed:
         arrows = dict.fromkeys(repr(move.arrow) for move in new)
         mixed = {move.arrow for move in new}
         terms = (f"{m.rate} in {m.arrow!r}" if m.arrow in mixed else repr(m.arrow) for m in shed)
         warn(
-            f"R0 takes {listed(arrows)} as the new infections, and not "
-            f"{listed(dict.fromkeys(terms))}, which looks like shedding. Another choice gives "
-            "another number, with the same threshold at 1. To choose, give Model(..., "
-            "new_infections=[...]).",
-            code="assumed-infections",
+            Doubt(
+                f"R0 takes {listed(arrows)} as the new infections, and not "
+                f"{listed(dict.fromkeys(terms))}, which looks like shedding. Another choice gives "
+                "another number, with the same threshold at 1. To choose, give Model(..., "
+                "new_infections=[...]).",
+                code="assumed-infections",
+            )
         )
 
 
@@ -130,9 +135,11 @@ def check_r0(system: System, *, as_number: bool) -> None:
     )
     if as_number and any(wave.has(TIME) for wave in waves):
         warn(
-            "A rate follows the seasons, and R0 is its value at t = 0. That is no threshold for "
-            "the whole year. For a rough one, set the seasonal term to zero.",
-            code="seasonal-r0",
+            Doubt(
+                "A rate follows the seasons, and R0 is its value at t = 0. That is no threshold "
+                "for the whole year. For a rough one, set the seasonal term to zero.",
+                code="seasonal-r0",
+            )
         )
 
 
@@ -217,10 +224,12 @@ def check_equilibrium(
     if flows and any(changing.intersection(names_in(held[state])) for state in risked):
         sizes = listed(f"{s} = {digits(float(evaluate(point[s], values)))}" for s in risked)
         warn(
-            f"The rate of {flows[0].arrow!r} changes with time, so there is no disease-free "
-            f"equilibrium. R0 takes {sizes}, from the rates at t = 0 with any seasons averaged "
-            "out. To choose another state, use r0(at=...), or follow effective_r.",
-            code="changing-equilibrium",
+            Doubt(
+                f"The rate of {flows[0].arrow!r} changes with time, so there is no disease-free "
+                f"equilibrium. R0 takes {sizes}, from the rates at t = 0 with any seasons averaged "
+                "out. To choose another state, use r0(at=...), or follow effective_r.",
+                code="changing-equilibrium",
+            )
         )
     used = set(names_in(sympy.Tuple(*point.values())))
     for group in populations(system):
@@ -230,10 +239,13 @@ def check_equilibrium(
         rest = [name for name in starts if name not in used and starts[name] > 0.1 * counted > 0]
         if immune := [name for name in rest if name.removesuffix("(0)") not in system.infected]:
             warn(
-                f"R0 is for the {digits(float(counted))} people who can be infected at the start, "
-                f"and leaves out {listed(immune)}. If those are immune members of the same "
-                "population, R0 is larger: give its whole size, as in r0(at={'S': 1000}).",
-                code="assumed-population",
+                Doubt(
+                    f"R0 is for the {digits(float(counted))} people who can be infected at the "
+                    f"start, and leaves out {listed(immune)}. If those are immune members of the "
+                    "same population, R0 is larger: give its whole size, as in r0(at={'S': "
+                    "1000}).",
+                    code="assumed-population",
+                )
             )
 
 

@@ -15,7 +15,7 @@ from epibook._backtest._rolling import Forecaster
 from epibook._base._errors import EpibookError
 from epibook._base._types import Array
 from epibook._inference._fit import Fit
-from epibook._inference._problem import Free
+from epibook._inference._observed import Free
 from epibook.catalogue._models import cases_column, model
 from epibook.catalogue._outbreak import outbreak
 from epibook.catalogue._plans import PLANS

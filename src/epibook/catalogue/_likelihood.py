@@ -63,8 +63,7 @@ def fit(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EpibookWarning)
         result = planned_fit(name, counts, population=population, seed=seed, jobs=jobs).fit
-    for message in result.warnings:
-        warn(message, code=message.code)
+    warn(*result.warnings)
     return result
 
 
@@ -72,7 +71,7 @@ def fit_plan(declared: Model, plan: Plan, data: Outbreak, **options: Any) -> Fit
     """Carry out a plan. The `options` are those of `epibook.fit`."""
     options |= {"parameters": plan.parameters, "initial": plan.initial}
     result = fit_model(declared, plan.data, start=data.table.index[0], **options)
-    result.warnings += [Doubt(text, code="low-total") for text in data.slips]
+    result.warnings += data.slips
     return Fitted(result, plan, data)
 
 

@@ -6,13 +6,14 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from epibook._base._errors import EpibookError, several
-from epibook._base._times import DAY
-from epibook._base._totals import (
+from epibook._base._counts import (
     as_counts,
     by_day,
+    lowered,
     without_slips,
 )
+from epibook._base._errors import Doubt, EpibookError, several
+from epibook._base._times import DAY
 
 FEWEST_REPORTS = 5
 FEWEST_EVENTS = 10  # a series with fewer events than this is not fitted
@@ -37,7 +38,7 @@ class Outbreak:
 
     table: pd.DataFrame
     population: float
-    slips: tuple[str, ...] = ()
+    slips: tuple[Doubt, ...] = ()
 
     @property
     def confirmed(self) -> pd.Series:
@@ -129,7 +130,7 @@ def outbreak(counts: pd.DataFrame, population: float) -> Outbreak:
     return Outbreak(table, float(population), slips)
 
 
-def _checked(counts: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
+def _checked(counts: pd.DataFrame) -> tuple[pd.DataFrame, tuple[Doubt, ...]]:
     """Return the rows that have a usable total of cases, and a warning for each series of slips."""
     if not isinstance(counts, pd.DataFrame) or "confirmed" not in counts:
         raise EpibookError(
@@ -145,8 +146,8 @@ def _checked(counts: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
         "deaths": "deaths",
     }.items():
         table[name], warning = without_slips(table[name], counted)
-        slips.append(warning)
-    return table.dropna(subset="confirmed"), tuple(filter(None, slips))
+        slips += warning
+    return table.dropna(subset="confirmed"), tuple(slips)
 
 
 def _take_off(confirmed: pd.Series) -> int:
@@ -155,7 +156,7 @@ def _take_off(confirmed: pd.Series) -> int:
     A lull is a week without a case. Stray imported cases say nothing about later growth, and a
     smooth curve forced through the lull would misjudge it.
     """
-    totals = np.minimum.accumulate(confirmed.to_numpy()[::-1])[::-1]
+    totals = lowered(confirmed)
     rises = np.flatnonzero(np.diff(totals, prepend=0) > 0)
     if not rises.size:
         return 0

@@ -7,7 +7,6 @@ for a phone, and `_svg` turns both into HTML that follows the page's theme.
 import base64
 import io
 import math
-import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -26,7 +25,7 @@ from matplotlib.transforms import Bbox
 from PIL import Image
 
 from epibook._base._design import CHINESE, CYCLE, FAINT, INK, RULE, SANS, chinese_font, font_files
-from epibook._base._in_kernel import FIGURE_MIME, SITE_VARIABLE
+from epibook._base._in_kernel import building_site, for_site
 from epibook._base._language import current, is_wide, label, large, write_date
 from epibook.plots._svg import as_svg
 
@@ -145,10 +144,10 @@ def figure(
             "image/png": base64.b64encode(png.getvalue()).decode(),
             "text/plain": title,
         }
-        if os.environ.get(SITE_VARIABLE):
+        if building_site():
             wide = as_svg(canvas, alt)
             layout.arrange(_NARROW, tall * (0.85 if rows == 1 else 0.92))
-            bundle[FIGURE_MIME] = {"title": title, "wide": wide, "narrow": as_svg(canvas, alt)}
+            bundle |= for_site("plot", title=title, wide=wide, narrow=as_svg(canvas, alt))
     from IPython.display import display
 
     display(bundle, raw=True, metadata={"image/png": {"alt": alt, "width": round(100 * _WIDE)}})

@@ -11,7 +11,7 @@ import pandas as pd
 
 from epibook._base._display import digits, readable, symbol_html
 from epibook._base._errors import EpibookWarning
-from epibook._base._in_kernel import print_warnings
+from epibook._base._in_kernel import for_site
 from epibook._base._language import label, message, tr, write_date
 
 if TYPE_CHECKING:
@@ -22,7 +22,16 @@ def setup() -> None:
     """Prepare a notebook: short numbers in tables, and the toolkit's warnings as plain notes."""
     pd.set_option("display.float_format", digits)
     warnings.simplefilter("always", EpibookWarning)
-    print_warnings(lambda warning: isinstance(warning, EpibookWarning))
+    usual = getattr(warnings.showwarning, "usual", warnings.showwarning)
+
+    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+        if isinstance(message, EpibookWarning):
+            print(tr("Warning: {message}", message=message))
+        else:
+            usual(message, *details, **more)
+
+    show.usual = usual  # type: ignore[attr-defined]
+    warnings.showwarning = show
 
 
 def say(markdown: str) -> None:
@@ -50,7 +59,8 @@ def fold(label: str = message("Show the solution")) -> None:
         ) { display: none }
     """
     tag = f'<details class="epibook-answer" hidden><summary>{escape(tr(label))}</summary></details>'
-    display({"text/html": f"{tag}<style>{style}</style>", "text/plain": ""}, raw=True)
+    bundle = {"text/html": f"{tag}<style>{style}</style>", "text/plain": ""}
+    display(bundle | for_site("fold", label=tr(label)), raw=True)
 
 
 def day(date: Any) -> str:

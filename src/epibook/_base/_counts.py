@@ -1,39 +1,50 @@
 """Dated counts, checked in one way for every method, and the rule for a total that falls."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from epibook._base._errors import Doubt, EpibookError, listed, warn
-from epibook._base._times import DAY, as_days, as_index
+from epibook._base._errors import Doubt, EpibookError, warn, whole_number
+from epibook._base._language import listed
+from epibook._base._times import as_days, as_index
 from epibook._base._types import Array
 
 _LONGEST_DIP = 3
 _NAMED = 4
 _LARGEST = 1e12
+_FURTHEST = 366  # days ahead
 
 
 def name_day(day: Any) -> str:
     """Return a date or a day number as it stands in a sentence."""
-    return f"{day:%Y-%m-%d}" if isinstance(day, pd.Timestamp) else f"day {day:g}"
+    if isinstance(day, pd.Timestamp):
+        return f"{day:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    return f"day {day:g}"
 
 
-def by_day(counts: Any, name: str, *, numbered: bool = False) -> Any:
-    """Return a Series or a table in order of calendar date, with one row for each.
+def as_dates(times: Any, name: str, *, numbered: bool = False, clock: bool = False) -> pd.Index:
+    """Return local calendar dates.
 
-    A time of day or a time zone is dropped. With `numbered`, day numbers may stand for dates.
+    With `numbered`, day numbers may stand for dates. With `clock`, a time of day is kept.
     """
-    index = as_index(counts.index)
+    index = as_index(times)
     if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
-        index = index.tz_localize(None).normalize()
-    elif isinstance(index, pd.DatetimeIndex) or not numbered:
-        raise EpibookError(
-            f"Every row of {name} needs a date. Put the dates in the index, as in "
-            "pandas.Series(counts, pandas.date_range('2020-01-23', periods=len(counts)))."
-        )
+        return index.tz_localize(None) if clock else index.tz_localize(None).normalize()
+    if numbered and not index.hasnans:
+        return index
+    raise EpibookError(
+        f"Every row of {name} needs a date. Write dates like 2020-01-23, or make them with "
+        "pandas.date_range('2020-01-23', periods=len(counts)). A series has them as its index."
+    )
+
+
+def by_day(counts: Any, name: str, **options: bool) -> Any:
+    """Return a Series or a table in order of date, with one row for each. See `as_dates`."""
+    index = as_dates(counts.index, name, **options)
     if index.has_duplicates:
         raise EpibookError(
             f"There are two rows of {name} for {name_day(index[index.duplicated()][0])}. Keep "
@@ -42,21 +53,60 @@ def by_day(counts: Any, name: str, *, numbered: bool = False) -> Any:
     return counts.set_axis(index).sort_index()
 
 
-def as_counts(series: pd.Series, name: str, advice: str = "") -> pd.Series:
-    """Return a series as numbers of people, with NaN where a count is unknown."""
+def as_counts(series: pd.Series, name: str, advice: str = "", *, signed: bool = False) -> pd.Series:
+    """Return a series as numbers of people, with NaN where a count is unknown.
+
+    With `signed`, it may hold any finite numbers.
+    """
     values = pd.to_numeric(series, errors="coerce").to_numpy(float, na_value=np.nan)
-    wrong = series.notna().to_numpy() & ~((values >= 0) & (values <= _LARGEST))
-    if wrong.any():
+    usable = np.isfinite(values) if signed else (values >= 0) & (values <= _LARGEST)
+    if (wrong := series.notna().to_numpy() & ~usable).any():
+        wanted = "a number" if signed else "a count of people, not negative"
         raise EpibookError(
-            f"On {name_day(series.index[wrong][0])}, {name} is {series[wrong].iloc[0]}. Give a "
-            f"count of people, not negative, or NaN where it is unknown. {advice}".strip()
+            f"On {name_day(series.index[wrong][0])}, {name} is {series[wrong].iloc[0]}. Give "
+            f"{wanted}, or NaN where it is unknown. {advice}".strip()
         )
     return pd.Series(values, series.index, name=series.name)
 
 
-def report_days(dates: pd.DatetimeIndex) -> int:
-    """Return the usual number of days from one report to the next."""
-    return max(round(np.median((dates[1:] - dates[:-1]) / DAY)), 1)
+def usual_gap(times: Any) -> float:
+    """Return the usual time from one report to the next, in days if the times are dates."""
+    gaps = np.diff(as_days(pd.Index(times)))
+    return float(np.quantile(gaps, 0.5, method="lower")) if gaps.size else 1.0
+
+
+def lowered(totals: Any) -> Array:
+    """Lower each total to the least that follows it: a correction comes off the days before."""
+    return np.fmin.accumulate(np.asarray(totals, float)[..., ::-1], axis=-1)[..., ::-1]
+
+
+def backlogs(days: Array, totals: Array) -> Iterator[tuple[int, float]]:
+    """Yield each row whose rise towers over the three on either side, with the usual rise.
+
+    It must be four times their median, over twice their largest, and 20 cases above the median.
+    A rise that follows a repeated total is taken to cover those days too.
+    """
+    rows = np.flatnonzero(np.r_[True, np.diff(totals) != 0])
+    if rows.size < 5:
+        return
+    steps, rises = np.diff(days[rows]), np.diff(totals[rows])
+    rates = np.pad(rises / steps, 3, constant_values=np.nan)
+    around = sliding_window_view(rates, 7)[:, [0, 1, 2, 4, 5, 6]]
+    for i in np.flatnonzero((rises / steps > 2 * np.fmax.reduce(around, axis=1)) & (rises >= 20)):
+        usual = max(float(np.nanmedian(around[i])), 0) * steps[i]
+        undone = i + 1 < rises.size and rises[i + 1] < -rises[i] / 2  # it was a slip
+        if rises[i] >= max(4 * usual, usual + 20) and not undone:
+            yield int(rows[i + 1]), usual
+
+
+def checked_horizons(horizons: Any) -> tuple[int, ...]:
+    """Return the days ahead to forecast, in the order given."""
+    days = tuple(whole_number("A horizon", h) for h in np.ravel(horizons).tolist())
+    if not days or len(set(days)) < len(days):
+        raise EpibookError(f"The horizons are {list(days)}. Give each once, as in [7, 14].")
+    if max(days) > _FURTHEST:
+        raise EpibookError(f"A horizon is {max(days)} days. Give {_FURTHEST} or fewer.")
+    return days
 
 
 def too_low(totals: Array) -> NDArray[np.bool_]:
@@ -83,29 +133,18 @@ def too_low(totals: Array) -> NDArray[np.bool_]:
     return wrong
 
 
-def about_slips(name: str, slips: Mapping[str, float]) -> str:
-    """Return one warning for all the slips of a series, given as totals by date or time."""
-    rows = [f"{when} ({total:,.0f})" for when, total in slips.items()]
-    if len(rows) == 1:
-        return (
-            f"The total of {name} at {rows[0]} is below those before it, and was left out. "
-            "Check that row."
-        )
-    rest = [f"{len(rows) - _NAMED} more"] if len(rows) > _NAMED else []
-    return (
-        f"The totals of {name} at {listed(rows[:_NAMED] + rest)} are below those before them, and "
-        "were left out. Check those rows."
-    )
-
-
-def without_slips(totals: pd.Series, name: str) -> tuple[pd.Series, str]:
+def without_slips(totals: pd.Series, name: str) -> tuple[pd.Series, list[Doubt]]:
     """Return the known totals, less those that are `too_low`, and a warning if there were any."""
     known = totals.dropna()
     low = too_low(known.to_numpy())
     if not low.any():
-        return known, ""
-    warning = about_slips(name, {name_day(day): total for day, total in known[low].items()})
-    return known[~low], f"{warning} The last row has no usable total." if low[-1] else warning
+        return known, []
+    rows = [f"{name_day(day)} ({total:,.0f})" for day, total in known[low].items()]
+    rest = [f"{len(rows) - _NAMED} more"] if len(rows) > _NAMED else []
+    text = f"The total of {name} is below those before it at {listed(rows[:_NAMED] + rest)}"
+    text += ", and was left out. Check the counts there."
+    text += " The last row has no usable total." if low[-1] else ""
+    return known[~low], [Doubt(text, code="low-total", subject=name)]
 
 
 def daily_counts(values: pd.Series | Iterable[float], name: str = "new_cases") -> pd.Series:
@@ -131,9 +170,11 @@ def warn_of_totals(counts: pd.Series, effect: str) -> None:
     rises, falls = (changes > 0).sum(), (changes < 0).sum()
     if rises >= 3 and falls <= rises / 10 and (counts >= 0.9 * counts.cummax()).all():
         warn(
-            f"new_cases hardly ever falls, so it looks like running totals. {effect} If these are "
-            "totals, pass totals.diff() instead.",
-            code="running-totals",
+            Doubt(
+                f"new_cases hardly ever falls, so it looks like running totals. {effect} If these "
+                "are totals, pass totals.diff() instead.",
+                code="running-totals",
+            )
         )
 
 

@@ -1,0 +1,99 @@
+"""Scenarios: every draw of a fit run again, with some values changed."""
+
+import copy
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from epibook._base._parallel import slices
+from epibook._base._times import Times, as_index
+from epibook._base._types import Array
+from epibook._solving._inputs import Values
+from epibook._solving._model import r_during
+from epibook._solving._solve import Solver
+
+if TYPE_CHECKING:
+    from epibook._inference._draws import Samples
+
+
+class Scenario:
+    """The result of ``scenario``: every draw run again, with some values changed.
+
+    Draw i here and draw i of the fit share all else, so the interval of their difference leaves
+    out the uncertainty that they have in common. No interval allows for the model being wrong.
+    Tables have the columns ``estimate``, ``lower`` and ``upper``.
+    """
+
+    def __init__(self, fitted: "Samples", changes: Values) -> None:
+        self._fitted, self._changed, self._changes = fitted, copy.copy(fitted), changes
+        self._changed._inputs, self._changed._names = fitted._inputs.but(changes)
+
+    def __repr__(self) -> str:
+        changes = ", ".join(f"{name} = {value}" for name, value in self._changes.items())
+        return f"<Scenario of {len(self._fitted._z):,} paired draws: {changes or 'no change'}>"
+
+    def paths(self, column: str, times: Times, *, increments: bool = False) -> pd.DataFrame:
+        """Return a row per time and a column per draw, in the order of the fit's own ``paths``."""
+        return self._changed.paths(column, times, increments=increments)
+
+    def band(
+        self, column: str, times: Times, *, increments: bool = False, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return pointwise intervals for a state, an output or an observed flow."""
+        index = as_index(times)
+        curves = partial(self._changed._at, column, index, increments)
+        return self._fitted._table(curves, index, level)
+
+    def averted(self, column: str, times: Times, *, level: float = 0.95) -> pd.DataFrame:
+        """Return the fit's curve less the scenario's, with intervals from the paired draws.
+
+        For a running total, these are the cases averted by each time. Extra cases are negative.
+        """
+        index = as_index(times)
+        fitted, changed = (
+            partial(side._at, column, index, False) for side in (self._fitted, self._changed)
+        )
+        return self._fitted._table(lambda z: fitted(z) - changed(z), index, level)
+
+    def effective_r(self, times: Times, *, level: float = 0.95) -> pd.DataFrame:
+        """Return pointwise intervals for R(t), as `effective_r` defines it."""
+        side, index = self._changed, as_index(times)
+        (days, rows), inputs, model = side.fit._grid(index), side._inputs, side.fit.model
+
+        def r(z: Array) -> Array:
+            changes, solver = side._changes(z), Solver(inputs.system, days, model.states)
+            states = solver.many(*inputs.arrays(changes))[:, rows]
+            solver.report(len(z))
+            values = {name: np.reshape(x, (-1, 1)) for name, x in changes.items()}
+            values = inputs.named(values | inputs.scheduled(days[rows])) | {"t": days[rows]}
+            values |= dict(zip(model.states, states.transpose(2, 0, 1), strict=True))
+            out = np.full(states.shape[:2], np.nan)
+            for runs in slices(len(z), max(100_000 // len(index), 1)):
+                known = np.isfinite(states[runs]).all(axis=2)
+                flat = {n: np.broadcast_to(x, out.shape)[runs][known] for n, x in values.items()}
+                out[runs][known] = r_during(model._system, flat)
+            return out
+
+        return self._fitted._table(r, index, level)
+
+    def compare(
+        self, quantities: Mapping[str, str], *, times: Times | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return intervals for quantities such as ``{"Cases": "final(cases)"}``.
+
+        Each has four rows: ``fitted``, ``scenario``, ``difference`` (the scenario less the fit) and
+        ``ratio`` (the scenario over the fit). See `Draws.quantities` for the arguments.
+        """
+
+        def four(z: Array) -> Array:
+            a, b = (side._derived(z, quantities, times) for side in (self._fitted, self._changed))
+            with np.errstate(all="ignore"):
+                return np.stack([a, b, b - a, b / a], axis=2).reshape(len(z), -1)
+
+        kinds = ["fitted", "scenario", "difference", "ratio"]
+        return self._fitted._table(
+            four, pd.MultiIndex.from_product([list(quantities), kinds]), level
+        )

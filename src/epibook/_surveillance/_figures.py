@@ -1,0 +1,65 @@
+"""The figure of a forecast."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from epibook._base._counts import by_day
+from epibook._base._design import BLUE
+from epibook._base._times import DAY
+from epibook._base._types import Array
+from epibook.plots._figure import Target, figure
+from epibook.plots._marks import points
+from epibook.plots._text import day
+
+if TYPE_CHECKING:
+    from epibook._surveillance._forecast import Forecast
+
+
+_DAYS_SHOWN = 56
+
+
+def fan(
+    forecast: Forecast, title: str | None, *, later: pd.Series | None, label: str, to: Target | None
+) -> None:
+    """Draw the running total above, and its rise over the seven days to each date below."""
+    paths, origin, known = forecast._paths, forecast.origin, forecast.totals
+    dates = pd.date_range(origin, periods=paths.shape[1])
+    after = known.iloc[:0] if later is None else by_day(later, "later").dropna().astype(float)
+    after = after.loc[origin + DAY : dates[-1]]
+    reported = pd.concat([known, after])
+    filled = reported.asfreq("D").interpolate()
+    weekly = filled.diff(7).reindex(reported.index)
+    before = filled.reindex(pd.date_range(end=origin - DAY, periods=7)).to_numpy()
+    joined = np.hstack([np.tile(before, (len(paths), 1)), paths])
+
+    low, median, high = np.quantile(paths[:, -1], [0.05, 0.5, 0.95], method="inverted_cdf")
+    finding = f"By {day(dates[-1])}: {median:,.0f} {label} (90% range {low:,.0f} to {high:,.0f})"
+    alt = (
+        f"The reported {label} to {day(origin)}, and a forecast that widens from there. {finding}."
+    )
+    first = origin - max(_DAYS_SHOWN, 2 * len(dates)) * DAY
+    with figure(title or finding, alt=alt, ylabel=label, rows=2, sharex=True, to=to) as axes:
+        panels = {
+            "running total": (reported, paths),
+            "new in the seven days to each date": (weekly, joined[:, 7:] - joined[:, :-7]),
+        }
+        for ax, (name, (counts, draws)) in zip(axes, panels.items(), strict=True):
+            ax.set_title(name)
+            points(ax, counts.loc[first:origin], label="reported", markersize=3)
+            if len(after):
+                points(ax, counts[after.index], label="reported later", later=True, markersize=3)
+            _ranges(ax, dates, draws)
+        axes[1].set_ylim(bottom=min(0, weekly.loc[first:].min()))
+
+
+def _ranges(ax: Axes, dates: pd.DatetimeIndex, draws: Array) -> None:
+    ax.plot(dates, np.median(draws, axis=0), color=BLUE, label="median")
+    for level, opacity in ((0.5, 0.32), (0.9, 0.14)):
+        low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        label = f"{level:.0%} range"
+        ax.fill_between(dates, low, high, label=label, color=BLUE, alpha=opacity, linewidth=0)
