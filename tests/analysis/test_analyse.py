@@ -106,7 +106,7 @@ def test_later_counts_change_nothing():
     [
         ({"model": "siar"}, "Did you mean 'sir'"),
         ({"until": "2019-01-01"}, "They run from 2020-01-21"),
-        ({"since": "soon"}, "Give a date"),
+        ({"since": "soon"}, "no date"),
         ({"horizon": 0}, "horizon"),
         ({"horizon": 10**6}, "horizon"),
         ({"seed": -1}, "seed"),

@@ -61,8 +61,8 @@ def test_a_model_from_a_file_finds_the_simulated_rates(capsys, folder):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version = 1", "version = 2", "Its version is 2"),
-        ("[flows]", "[flow]", "Did you mean 'flows'"),
+        ("version = 1", "version = 2", "'version': Input should be 1"),
+        ("[flows]", "[flow]", "'flow': there is no such field"),
         ('"S -> I" =', "S -> I =", "not TOML"),
         ('"gamma * I"', "\"__import__('os').mkdir('ran')\"", "Cannot read the rate"),
         ('confirmed = "S -> I"', 'confirmed = "S -> R"', "no flow 'S -> R'"),

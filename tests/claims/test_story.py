@@ -1,13 +1,14 @@
 """Headlines, causes and tallies: what the verdicts are said to add up to."""
 
 import re
+from html import unescape
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from epibook import Claims, EpibookError
-from epibook._claims._html import plain_text, tally_html, timing
+from epibook._claims._html import tally_html, timing
 from epibook._claims._wording import CLAIMS_MIME, finding
 from epibook._site._scoreboard import gather, read_papers
 
@@ -15,6 +16,11 @@ FILE = (Path(__file__).parents[1] / "site/sample/data/claims/second.toml").read_
 VALUES = {"copied": 2959, "size": 900, "length": 10, "r0": 2.5, "rises": True}
 TYPING = "One count was copied from the wrong day."
 UNITS = "The rates are per week, and are used as if per day."
+
+
+def plain_text(html):
+    html = re.sub(r'<span aria-hidden="true">.*?</span>(.*?)</span>', r"[\1]", html)
+    return unescape(re.sub(r"<[^>]*>", "", re.sub(r"</(p|li)>|<br>", "\n", html))).strip()
 
 
 @pytest.fixture
@@ -166,7 +172,6 @@ def test_text_stays_text(run, old):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version = 2", "version = 1", "start the file with 'version = 2'"),
         ("question =", "# question =", "add the field 'question'"),
         ('cause = "units"', 'cause = "unit"', "choose one of: typing, units"),
         ('source = "bulletins"', 'source = "data"', "not one of model, bulletins"),

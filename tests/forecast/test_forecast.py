@@ -204,10 +204,10 @@ def test_a_warning_is_issued_and_names_the_day():
         (-series(STEADY), [7], "not negative"),
         (pd.concat([series(STEADY)] * 2), [7], "two rows .* for 2021-03-01"),
         (load("provinces"), [7], "several regions"),
-        (series(STEADY), [], "no horizons"),
+        (series(STEADY), [], "Give each once"),
         (series(STEADY), [0], "whole number"),
-        (series(STEADY), [7, 7], "repeat"),
-        (series(STEADY), [1000], "says nothing"),
+        (series(STEADY), [7, 7], "Give each once"),
+        (series(STEADY), [1000], "366 or fewer"),
     ],
 )
 def test_bad_input_is_named(totals, horizons, message):

@@ -119,9 +119,9 @@ def test_identifiability_finds_no_fault_where_there_is_none(school):
         ({"Y": pd.Series([1, 2])}, "no state or output 'Y'"),
         ({"X": [1, 2]}, "must be a pandas Series"),
         ({"X": pd.Series([np.nan, np.nan])}, "0 known values"),
-        ({"X": pd.Series([1, 2], index=[1, 1])}, "two values at 1"),
-        ({"X": pd.Series(["a", "b"])}, "other than numbers"),
-        ({"X": Observed(pd.Series([1, -2]), noise="poisson")}, "cannot be negative"),
+        ({"X": pd.Series([1, 2], index=[1, 1])}, "two rows .* for day 1"),
+        ({"X": pd.Series(["a", "b"])}, "Give a number"),
+        ({"X": Observed(pd.Series([1, -2]), noise="poisson")}, "not negative"),
         ({"X": Observed(pd.Series([5, 3, 1]), increments=True)}, "no running total"),
     ],
 )

@@ -138,9 +138,9 @@ def test_poisson_noise_on_erratic_counts_is_doubted():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: fitted(PLAIN, start=0), "start is 0, which is no date"),
+        (lambda: fitted(PLAIN, start=3), "start is 3, which is no date"),
         (lambda: fitted(PLAIN, start=DATES[1]), "covers no time"),
-        (lambda: fitted(-PLAIN), "cannot be negative"),
+        (lambda: fitted(-PLAIN), "not negative"),
         (lambda: Free("2020-02-10", 0, 50), "three dates"),
         (lambda: Free("2020-02-10", "2020-03-01", "2020-04-01"), "guess between"),
         (lambda: Observed(PLAIN, reported=30), "at most 1"),

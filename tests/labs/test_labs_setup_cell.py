@@ -22,7 +22,7 @@ def pip(monkeypatch):
 
 @pytest.mark.parametrize("repository", ["", URL])
 def test_it_is_silent_when_the_package_is_there(repository, capsys):
-    exec(setup_cell(repository), {})
+    exec(setup_cell(repository).source, {})
     assert capsys.readouterr() == ("", "")
 
 
@@ -32,22 +32,28 @@ def test_it_is_silent_when_the_package_is_there(repository, capsys):
 )
 def test_on_a_laptop_it_says_what_to_install_and_installs_nothing(pip, repository, advice):
     with pytest.raises(SystemExit) as stop:
-        exec(setup_cell(repository), {})
+        exec(setup_cell(repository).source, {})
     assert str(stop.value).endswith(advice)
     assert pip.commands == []
 
 
 def test_a_folder_named_epibook_is_not_taken_for_the_package(tmp_path):
     (tmp_path / "epibook").mkdir()
-    command = [sys.executable, "-E", "-S", "-c", setup_cell("")]  # with no installed packages
+    command = [
+        sys.executable,
+        "-E",
+        "-S",
+        "-c",
+        setup_cell("").source,
+    ]  # with no installed packages
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.stderr.startswith("This notebook needs the package epibook")
 
 
 def test_in_colab_it_installs_from_the_repository(pip, monkeypatch):
     monkeypatch.setitem(sys.modules, "google.colab", SimpleNamespace())
-    exec(setup_cell(URL), {})
+    exec(setup_cell(URL).source, {})
     assert pip.commands == [[sys.executable, "-m", "pip", "install", "--quiet", f"git+{URL}"]]
     pip.returncode = 1
     with pytest.raises(SystemExit, match="No space left"):
-        exec(setup_cell(URL), {})
+        exec(setup_cell(URL).source, {})

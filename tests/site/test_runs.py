@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import pytest
+from nbformat.v4 import new_markdown_cell
 
 from epibook import EpibookError
 from epibook._site import _runs
@@ -30,42 +31,43 @@ def build(tmp_path, capsys):
 
 
 def test_only_what_changed_runs_again(tmp_path, write_notebook, build, monkeypatch):
-    folder, data, far = tmp_path / "book/notebooks", tmp_path / "book/data/x.txt", tmp_path / "far"
-    write_notebook(folder / "a.ipynb", "print(open('../data/' + 'x' + '.txt').read())")
-    second = write_notebook(
-        folder / "b.ipynb", f"import own\nprint(own.n, open({str(far)!r}).read())"
+    book = tmp_path / "book"
+    (book / "data/claims").mkdir()
+    (book / "_toc.yml").touch()
+    (book / "data/x.csv").write_text("n\n1")
+    page = write_notebook(
+        book / "notebooks/a.ipynb", "from epibook import load\nprint(load('x').n[0])"
     )
-    for path, text in ((data, "1"), (far, "2"), (folder / "own.py", "n = 3")):
-        path.write_text(text)
-    assert build() == ("ab", ["1", "3 2"])
-    second.write_text(second.read_text().replace("# A page", "# Other prose"))
-    assert build() == ("", ["1", "3 2"])
-    data.write_text("4")
-    assert build() == ("a", ["4", "3 2"])
-    far.write_text("5")
-    assert build() == ("b", ["4", "3 5"])
-    (folder / "own.py").write_text("n = 66")
-    assert build() == ("b", ["4", "66 5"])
-    second.write_text(second.read_text().replace("own.n", "-own.n"))
-    assert build() == ("b", ["4", "-66 5"])
+    assert build() == ("a", ["1"])
+    page.write_text(page.read_text().replace("# A page", "# Other prose"))
+    assert build() == ("", ["1"])
+    (book / "data/x.csv").write_text("n\n4")
+    assert build() == ("a", ["4"])
+    page.write_text(page.read_text().replace("print(", "print(-"))
+    assert build() == ("a", ["-4"])
     monkeypatch.setattr(_runs, "_PACKAGE", _runs._PACKAGE / "_base")  # another toolkit
-    assert build()[0] == "ab"
+    assert build()[0] == "a"
 
 
-def test_a_file_that_another_process_reads_is_followed(tmp_path, write_notebook, build):
-    command = [sys.executable, "-c", "print(open('../data/' + 'x' + '.txt').read())"]
-    code = f"import subprocess\nprint(subprocess.check_output({command!r}, text=True))"
-    write_notebook(tmp_path / "book/notebooks/a.ipynb", code)
-    for text in "12":
-        (tmp_path / "book/data/x.txt").write_text(text)
-        assert build() == ("a", [text])
-
-
-def test_a_damaged_cache_is_replaced(tmp_path, write_notebook, build):
-    write_notebook(tmp_path / "book/notebooks/a.ipynb", "print(2)")
-    build()
-    next(_runs.cache_folder(tmp_path / "book").iterdir()).write_text("{damaged")
-    assert build() == ("a", ["2"])
+@pytest.mark.parametrize(
+    "code",
+    [
+        "open('/far').read()",
+        "import pandas as pd\npd.read_csv(name)",
+        "import numpy as np\nnp.loadtxt(name)",
+        "import numpy as np\nnp.load(name)",
+        "from numpy import genfromtxt as g",
+        "from scipy import io",
+        "import own",
+        "import os\nos.environ['A']",
+        "import pandas as pd\npd.Timestamp.now()",
+        "from epibook import read_counts",
+        "analyse(counts, model='mine.toml')",
+        "!ls",
+    ],
+)
+def test_a_notebook_that_could_read_anything_else_is_never_kept(tmp_path, write_notebook, code):
+    assert not _runs._is_closed(read_run(write_notebook(tmp_path / "a.ipynb", code), "a"))
 
 
 def test_a_notebook_may_read_what_an_earlier_one_writes(tmp_path, write_notebook, build):
@@ -77,11 +79,13 @@ def test_a_notebook_may_read_what_an_earlier_one_writes(tmp_path, write_notebook
         assert build()[1] == ["1", text]
 
 
-def test_advice_is_shown_and_any_other_warning_stops_the_build(tmp_path, write_notebook, build):
-    code = "from epibook._base._errors import warn\nwarn('Look.', code='{}')"
-    write_notebook(tmp_path / "book/notebooks/a.ipynb", code.format("streaks"))
+def test_a_warning_stops_the_build_unless_the_page_shows_it(tmp_path, write_notebook, build):
+    code = "from epibook._base._errors import Doubt, warn\nwarn(Doubt('Look.', 'streaks'))"
+    write_notebook(
+        tmp_path / "book/notebooks/a.ipynb", "import epibook; epibook.plots.setup()", code
+    )
     assert build()[1] == ["Warning: Look."]
-    write_notebook(tmp_path / "book/notebooks/a.ipynb", code.format("no-effect"))
+    write_notebook(tmp_path / "book/notebooks/a.ipynb", code)
     with pytest.raises(EpibookError, match="gave a warning"):
         build()
 
@@ -126,7 +130,9 @@ def test_a_download_names_the_package_first(tmp_path, write_notebook):
 
 def test_the_reading_time_is_that_of_the_main_path(tmp_path, write_notebook):
     notebook = read_run(write_notebook(tmp_path / "a.ipynb"), "a").notebook
-    notebook.cells[0].source += "\n" + "word " * 3000 + "\n## Appendix\n" + "word " * 3000
+    notebook.cells[0].source += "\n" + "word " * 3000
+    more = new_markdown_cell("## More\n" + "word " * 3000, metadata={"tags": ["appendix"]})
+    notebook.cells.append(more)
     add_reading_time(notebook)
     assert "About 20 minutes to read, without the" in notebook.cells[0].source
 

@@ -11,6 +11,7 @@ from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from epibook import EpibookError
+from epibook._base._in_kernel import SITE_MIME
 from epibook._site._slides import _write_decks, deck_html
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -39,12 +40,12 @@ def picture(name):
 @pytest.fixture
 def make(tmp_path):
     """Make a deck from its slides' TOML and a made-up notebook, and return the slides."""
-    results = "".join(f"<li>Result {number}</li>" for number in range(8))
-    summary = f'<div class="epibook-summary"><p>Why?</p><ul>{results}</ul></div>'
+    results = [f"Result {number}" for number in range(8)]
+    summary = {SITE_MIME: {"kind": "summary", "results": results}}
     notebook = new_notebook(
         cells=[
             new_markdown_cell("# A <b> title\n\n## In brief"),
-            new_code_cell(outputs=[new_output("display_data", {"text/html": summary})]),
+            new_code_cell(outputs=[new_output("display_data", summary)]),
             new_markdown_cell("## Data\n\n```python\n# Not a heading\n```"),
             new_code_cell(outputs=[picture("counts")]),
             new_markdown_cell("### Fits"),

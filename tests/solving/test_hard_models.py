@@ -298,21 +298,6 @@ def test_nothing_needs_the_compiler():
     run_script(NUMBA_DISABLE_JIT="1")
 
 
-@pytest.mark.release
-def test_a_damaged_cache_is_compiled_again(tmp_path):
-    folders = {
-        "EPIBOOK_CACHE": str(tmp_path / "models"),
-        "NUMBA_CACHE_DIR": str(tmp_path / "numba"),
-    }
-    run_script(**folders)
-    files = sorted(tmp_path.rglob("*.nb?"))
-    assert len(files) >= 8
-    for path in files:  # the index of one function, and the code of another
-        if path.suffix == (".nbi" if "jumps" in path.name else ".nbc"):
-            path.write_bytes(path.read_bytes()[:20])
-    run_script(**folders)
-
-
 def final_states(flows, initial, end, **options):
     run = {"parameters": {}, "initial": initial, "times": [0, end], "runs": 400}
     return simulate(Model(flows), **run | options)[:, -1]

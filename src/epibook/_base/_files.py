@@ -87,8 +87,11 @@ def write_new(
     target = check_target(path, force=force, option=option)
     part = f".epibook-{secrets.token_hex(8)}.part"
     try:
-        # Without overwrite, boltons needs hard links, which memory sticks lack.
+        # boltons's own check for a file that has appeared needs hard links, which sticks lack.
         with atomic_save(str(target), overwrite=True, part_file=part) as file:
             file.write(text if isinstance(text, bytes) else text.encode(errors="backslashreplace"))
+            file.flush()
+            os.fsync(file.fileno())  # so that a full disk shows while boltons can still clean up
+            check_target(path, force=force, option=option)
     except OSError as error:
         raise _not_written(path, error) from None

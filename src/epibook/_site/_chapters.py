@@ -66,6 +66,13 @@ def figure_html(title: str, wide: str, narrow: str = "") -> str:
     )
 
 
+def image_html(output: NotebookNode) -> str:
+    """Return a picture that `plots.figure` did not draw, with its alt text and its size."""
+    given = {"alt": output.data.get("text/plain", "")} | output.metadata.get("image/png", {})
+    shown = (f'{key}="{escape(str(given[key]))}"' for key in ("alt", "width") if key in given)
+    return f'<img src="data:image/png;base64,{output.data["image/png"]}" {" ".join(shown)}>'
+
+
 def site_content(output: NotebookNode) -> dict[str, Any]:
     """Return the kind and the plain data that the toolkit put in an output for the site."""
     return dict(output.get("data", {}).get(SITE_MIME, {"kind": ""}))

@@ -18,7 +18,13 @@ from epibook._base._execute import WIDGET_MIME, outputs, read_notebook
 from epibook._base._in_kernel import SITE_MIME
 from epibook._base._portable import SOLUTION_MARKS, Link, on_the_web, rewrite_links, setup_cell
 from epibook._claims._wording import CLAIMS_MIME, Row
-from epibook._site._chapters import add_reading_time, figure_html, fold_answers, mark_appendix
+from epibook._site._chapters import (
+    add_reading_time,
+    figure_html,
+    fold_answers,
+    image_html,
+    mark_appendix,
+)
 from epibook._site._jupyterlab import TERM, for_site, rewrite_markdown
 from epibook._site._publish import FILE_MIME
 from epibook._site._runs import NotebookRun
@@ -79,10 +85,11 @@ class NotebookResults:
         mark_appendix(notebook)
         for _, _, output in outputs(notebook):
             if "data" in output:
-                self._take(output.data, page)
+                self._take(output, page)
         return _write(notebook, self.folder / "pages" / f"{page}.ipynb")
 
-    def _take(self, data: NotebookNode, page: str) -> None:
+    def _take(self, output: NotebookNode, page: str) -> None:
+        data, picture = output.data, output.metadata.get("image/png", {})
         if data.pop(WIDGET_MIME, None) and set(data) <= {"text/plain"}:
             data["text/html"] = _NEEDS_KERNEL
         if report := data.pop(CLAIMS_MIME, None):
@@ -96,6 +103,8 @@ class NotebookResults:
             del data["image/png"]
         elif "html" in content:
             data["text/html"] = content["html"]
+        elif "image/png" in data and picture.get("alt"):  # which MyST-NB would drop
+            data["text/html"] = image_html(output)
 
     def _link(self, name: str, page: str) -> str:
         if name.lower() in _RESERVED or self.files.setdefault(name, page) != page:

@@ -27,7 +27,7 @@ from sphinx_revealjs.utils import get_revealjs_path
 
 from epibook._base._errors import EpibookError, choices
 from epibook._base._toml import Table, Text, read_toml
-from epibook._site._chapters import figure_html, site_content
+from epibook._site._chapters import figure_html, image_html, site_content
 
 Pieces = list[str]  # the HTML of one part, for each slide that it takes
 _KINDS = ("plot", "diagram", "equations", "summary", "prose")
@@ -114,8 +114,7 @@ def _shown(output: NotebookNode) -> tuple[str, Pieces] | None:
     if content["kind"] == "plot":
         return "plot", [figure_html(content["title"], content["wide"])]
     if "image/png" in data:
-        alt = escape(data.get("text/plain", ""))
-        return "plot", [f'<img src="data:image/png;base64,{data["image/png"]}" alt="{alt}">']
+        return "plot", [image_html(output)]
     if content["kind"] == "diagram":
         return "diagram", [data["text/html"]]
     if content["kind"] == "summary":  # a slide has room for each result's name and verdict
