@@ -43,7 +43,7 @@ from ._labs import Lab as Lab
 from ._labs import expect as expect
 from ._read import read_counts as read_counts
 from ._read._advice import ReadError as ReadError
-from ._read._assemble import Counts as Counts
+from ._read._regions import Counts as Counts
 from ._site._publish import publish as publish
 from ._solving._model import Model as Model
 from ._solving._model import effective_r as effective_r

@@ -2,8 +2,7 @@ import io
 
 import pytest
 
-from epibook import read_counts
-from epibook._read import ReadError
+from epibook import ReadError, read_counts
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epibook import read_counts
+from epibook._base._cells import fold
 from epibook._cli import main
 
 
@@ -35,13 +36,15 @@ def test_error_names_the_flag_that_settles_it(command):
     status, out, err = command(text)
     assert (status, out) == (2, "")
     assert "--date-order day-first" in err
-    status, out, _ = command(text, "--date-order", "day-first", "--kind", "deaths=daily")
+    status, out, _ = command(
+        text, "--date-order", "day-first", "--kind", "confirmed=cumulative,deaths=daily"
+    )
     assert (status, out.splitlines()[-1]) == (0, "2020-02-02,,9,,2")
 
 
 @settings(derandomize=True, deadline=None, max_examples=40, database=None)
 @given(
-    st.lists(st.text("=+-@'\",;河a1 ", max_size=5), min_size=1, max_size=3),
+    st.lists(st.text("=+-@'\",;河a1 ", max_size=5), min_size=1, max_size=3, unique_by=lambda name: fold(name).lstrip("'")),
     st.lists(st.sampled_from(["", "0", "7", "1.1250", "1500", "-1"]), min_size=2, max_size=6),
 )
 def test_output_reads_back_the_same(regions, values):

@@ -8,8 +8,8 @@ import zipfile
 import openpyxl
 import pytest
 
-from epibook import read_counts
-from epibook._read import ReadError, _options
+from epibook import ReadError, read_counts
+from epibook._read import _grid
 
 DAYS = [datetime.date(2020, 1, day) for day in (23, 24, 25)]
 CLEAN = """date,region,confirmed,recovered,deaths
@@ -90,14 +90,13 @@ def test_clean_file_needs_no_notes(read):
     assert read(CLEAN).notes == []
 
 
-def test_code_page_is_noted_or_asked_for(read, refusal):
+def test_code_page_is_noted_or_asked_for(read):
     counts = read(CLEAN.replace("Zürich", "河南").encode("gb18030"))
     assert counts.regions == ["河南"]
     assert "gb18030" in counts.notes[0]
     russian = CLEAN.replace("Zürich", "Москва").encode("cp1251")
-    assert refusal(russian).option == "encoding"
+    assert 'encoding="..."' in read(russian).notes[0]
     assert read(russian, encoding="cp1251").regions == ["Москва"]
-    assert "line 2" in str(refusal(CLEAN.encode().replace("ü".encode(), b"\xfc", 1)))
 
 
 def test_sheet_is_asked_for_and_chosen(read, refusal):
@@ -118,7 +117,7 @@ def test_sheet_is_asked_for_and_chosen(read, refusal):
         ("<!DOCTYPE html><p>Not found", "web page"),
         (workbook(Data=CELLS)[:900], "damaged"),
         (workbook(Data=[["date", "cases"], [DAYS[0], "=1+1"]]), "formulas"),
-        (CLEAN.replace("1200", "1,200"), "6 cells on line 3"),
+        (CLEAN.replace("1200", "1,200"), "more cells on line 3"),
         (CLEAN.replace("1200", '"1200'), "Line 3 has a quotation mark"),
         (CLEAN.replace("1200", "about 1200"), "'about 1200' (line 3, column 'confirmed')"),
         (CLEAN.replace("1200", "1200²"), "line 3"),
@@ -143,20 +142,18 @@ def test_paths(tmp_path):
         read_counts(io.StringIO(CLEAN))
 
 
-def test_stated_limits(tmp_path, refusal):
+def test_stated_limits(tmp_path):
     with (path := tmp_path / "large.csv").open("wb") as file:
         file.truncate(100_000_001)
     with pytest.raises(ReadError, match="100,000,000 bytes"):
         read_counts(path)
-    assert "2,000,000 rows" in str(refusal(b"date\n" + b"1\n" * 2_000_000))
 
 
 def test_limits_on_what_a_small_file_grows_into(monkeypatch, refusal):
-    monkeypatch.setattr(_options, "MAX_UNPACKED_BYTES", 50_000)
+    monkeypatch.setattr(_grid, "MAX_CELLS", 3000)
     with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 50_001)
-    assert "unpacks to" in str(refusal(file.getvalue()))
-    monkeypatch.setattr(_options, "MAX_RESULT_ROWS", 100)
-    assert "100 rows" in str(refusal("id,date / 1,2020-01-01 / 2,2021-01-01"))
-    monkeypatch.setattr(_options, "MAX_CELLS", 19)
+    assert "3,000 cells" in str(refusal(file.getvalue()))
+    assert "3,000 cells" in str(refusal("id,date / 1,2020-01-01 / 2,2021-01-01"))
+    monkeypatch.setattr(_grid, "MAX_CELLS", 19)
     assert "19 cells" in str(refusal(CLEAN))

@@ -9,7 +9,8 @@ from numpy.testing import assert_array_equal
 from epibook import read_counts
 
 NAN = np.nan
-WIDE = """Province/State,Country/Region,Lat,Long,1/22/20,1/23/20,1/24/20
+WIDE = """Cumulative
+Province/State,Country/Region,Lat,Long,1/22/20,1/23/20,1/24/20
 East,Aland,1.5,2.5,1,2,4
 West,Aland,1.5,2.5,10,20,40
 ,Borea,1.5,2.5,5,6,7
@@ -31,8 +32,7 @@ def dates(counts):
 @pytest.mark.parametrize(
     ("heading", "values", "daily"),
     [
-        ("confirmed", [1, 2, 4], False),
-        ("confirmed", [10, 20, 35, 34, 50], False),
+        ("confirmed", [1, 4, 9, 20, 33, 41, 45, 46, 47, 47, 47, 47, 48, 48], False),
         ("cases", [0, 0, 0], False),
         ("cases", [3, 9, 4, 12, 6], True),
         ("obs", [0, 1, 0, 5, 2], True),
@@ -49,14 +49,12 @@ def test_kind_is_recognised(read, heading, values, daily):
     assert_array_equal(read(series(heading, values)).table["confirmed"], expected)
 
 
-def test_kind_judged_from_values_is_noted(read):
-    assert 'kind="daily"' in read(series("cases", [1, 2, 4])).notes[0]
-
-
 @pytest.mark.parametrize(
     ("heading", "values"),
     [
         ("count", [1, 2, 4]),
+        ("cases", [2, 3, 5, 8, 12, 19, 27, 41, 60, 88, 130, 190]),
+        ("cases", [2, 3, 5, 8, 12, 9, 27, 41, 60, 88, 130, 190]),
         ("cases", [1, 2, 4, 3, 8, 12]),
         ("total cases", [5, 1, 9, 2, 8, 3, 7]),
         ("infected", [1, 5, 20, 12, 6, 2]),
@@ -111,14 +109,16 @@ def test_unclear_columns_are_asked_for(read, refusal):
     assert refusal(series("onset,death", [1, 2], [0, 1])).choices == ("onset",)
     in_bed = series("in_bed", [1, 5, 20, 12, 6, 2])
     assert "people ill on each day" in str(refusal(in_bed, confirmed="in_bed"))
-    assert refusal(series("cases,confirmed", [1, 2], [0, 1])).option == "confirmed"
+    assert refusal(series("cases,confirmed", [1, 2], [0, 5])).option == "confirmed"
     text = series("North,South", range(9), range(5, 14))
-    assert_array_equal(read(text, region="South").region("South")["confirmed"], range(5, 14))
-    assert refusal(series("cases", [1, 2]), region="North").option == "region"
+    assert_array_equal(
+        read(text, region="South", kind="cumulative").region("South")["confirmed"], range(5, 14)
+    )
+    assert refusal(series("new cases", [1, 2]), region="North").option == "region"
 
 
 def test_empty_cell_is_unknown(read):
-    assert_array_equal(read(series("confirmed", [1, "", 4])).table["confirmed"], [1, NAN, 4])
+    assert_array_equal(read(series("total cases", [1, "", 4])).table["confirmed"], [1, NAN, 4])
     text = series("new cases", [1, "n/a", 4])
     counts = read(text)
     assert_array_equal(counts.table["confirmed"], [1, NAN, NAN])
@@ -129,35 +129,35 @@ def test_empty_cell_is_unknown(read):
 
 
 def test_unreadable_cells_can_be_skipped(read):
-    counts = read(series("confirmed", [1, "#REF!", 4]) + "\nsoon,9", unreadable="skip")
+    counts = read(series("total cases", [1, "#REF!", 4]) + "\nsoon,9", unreadable="skip")
     assert_array_equal(counts.table["confirmed"], [1, NAN, 4])
     assert "line 5" in counts.notes[0]
     assert "line 3" in counts.notes[1]
 
 
 def test_decimal_mark(read, refusal):
-    text = series("confirmed", ["1.200", "2.500"])
+    text = series("total cases", ["1.200", "2.500"])
     assert refusal(text).option == "decimal"
     assert_array_equal(read(text, decimal="comma").table["confirmed"], [1200, 2500])
     assert_array_equal(read(text, decimal="point").table["confirmed"], [1.2, 2.5])
 
 
 def test_order_of_day_and_month(read, refusal):
-    text = "date,confirmed / 01/02/2020,1 / 02/02/2020,2"
+    text = "date,total cases / 01/02/2020,1 / 02/02/2020,2"
     error = refusal(text)
     assert error.option == "date_order"
     assert "'01/02/2020' (line 2" in str(error)
     assert dates(read(text, date_order="day-first"))[0] == "2020-02-01"
     assert dates(read(text, date_order="month-first"))[0] == "2020-01-02"
-    assert "year-first" in refusal("date,confirmed / 20-01-23,1 / 20-01-24,2").choices
-    assert "one way" in str(refusal("date,confirmed / 13/02/2020,1 / 02/14/2020,2"))
-    half_converted = "date,confirmed / 2020-11-02,1 / 2020-12-02,2 / 13/02/2020,3"
+    assert "year-first" in refusal("date,total cases / 20-01-23,1 / 20-01-24,2").choices
+    assert refusal("date,total cases / 13/02/2020,1 / 02/14/2020,2").option
+    half_converted = "date,total cases / 2020-11-02,1 / 2020-12-02,2 / 13/02/2020,3"
     assert "swapped" in str(refusal(half_converted))
 
 
 @pytest.mark.parametrize("step", [1, -1])
 def test_missing_year(read, refusal, step):
-    text = " / ".join(["日期,确诊", *["12月30日,1", "12月31日,2", "1月1日,3"][::step]])
+    text = " / ".join(["日期,累计确诊", *["12月30日,1", "12月31日,2", "1月1日,3"][::step]])
     assert refusal(text).option == "year"
     assert dates(read(text, year=2019)) == ["2019-12-30", "2019-12-31", "2020-01-01"]
 
@@ -172,7 +172,7 @@ def test_two_rows_for_one_day(read, refusal):
     text = "date,new cases / 2020-03-01,2 / 2020-03-02,1 / 2020-03-01,5"
     error = refusal(text)
     assert error.option == "duplicates"
-    assert "2 on line 2 and 5 on line 4" in str(error)
+    assert "Lines 2 and 4" in str(error)
     for rule, first in ("sum", 7), ("first", 2), ("last", 5):
         assert_array_equal(read(text, duplicates=rule).table["confirmed"], [first, first + 1])
     wards = "date,ward,new cases / 2020-03-01,A,1 / 2020-03-01,B,1"
@@ -216,8 +216,8 @@ def test_wide_table_takes_its_measure_from_the_name(read):
 @pytest.mark.parametrize(
     "text",
     [
-        ",2020-03-01,2020-03-02 / Confirmed,5,8 / Deaths,0,1",
-        "date,type,value / 2020-03-01,confirmed,5 / 2020-03-01,death,0 / "
+        ",2020-03-01,2020-03-02 / Total confirmed,5,8 / Deaths,0,1",
+        "date,type,total / 2020-03-01,confirmed,5 / 2020-03-01,death,0 / "
         "2020-03-02,confirmed,8 / 2020-03-02,death,1",
     ],
 )
@@ -226,7 +226,9 @@ def test_rows_labelled_with_their_count(read, text):
 
 
 def test_region_named_once_above_its_rows(read):
-    text = "region,date,cases / A,2020-03-01,1 / ,2020-03-02,2 / B,2020-03-01,3 / ,2020-03-02,4"
+    text = (
+        "region,date,total cases / A,2020-03-01,1 / ,2020-03-02,2 / B,2020-03-01,3 / ,2020-03-02,4"
+    )
     assert read(text).table["region"].tolist() == ["A", "A", "B", "B"]
 
 

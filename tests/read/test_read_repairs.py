@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from epibook._read import CHOICES, check
-from epibook._read._repairs import repair
+from epibook._base._repairs import check, repair
+from epibook._read._advice import CHOICES
 
 
 def frame(totals, days=None):
@@ -65,7 +65,7 @@ def test_repairs_keep_the_final_total(steps, names):
 
 
 def test_reader_reports_and_repairs_each_region(read):
-    text = "region,2020-03-01,2020-03-02,2020-03-03 / A,50,49,70 / B,1,2,3"
+    text = "Cumulative / region,2020-03-01,2020-03-02,2020-03-03 / A,50,49,70 / B,1,2,3"
     assert "falls: confirmed on 2020-03-02 in 'A' (50 to 49)" in read(text).notes[-1]
     counts = read(text, repair="lower-earlier")
     assert counts.table["confirmed"].tolist() == [49, 49, 70, 1, 2, 3]

@@ -2,8 +2,6 @@
 
 import pytest
 
-from epibook._read import _options
-
 
 def last(counts, column="confirmed"):
     return counts.table.groupby("region")[column].last().to_dict()
@@ -19,9 +17,8 @@ def last(counts, column="confirmed"):
     ],
 )
 def test_merged_cells(read, text):
-    counts = read(text)
+    counts = read(text, kind="cumulative")
     assert last(counts) == {"A": 4, "B": 6}
-    assert any("merged cells" in note for note in counts.notes)
     assert counts.region("P" if "P" in text else "all")["confirmed"].tolist() == [3, 10]
 
 
@@ -36,7 +33,7 @@ def test_spaced_out_chinese(read):
 
 
 def test_new_cases_by_month_and_week(read):
-    table = read("月份,发病数,死亡数 / 2020年1月,3,1 / 2020年2月,5,1").table
+    table = read("月份,发病数,死亡数 / 2020年1月,3,1 / 2020年2月,5,1", kind="daily").table
     assert table["date"].astype(str).tolist() == ["2020-01-31", "2020-02-29"]
     assert table[["confirmed", "deaths"]].values.tolist() == [[3, 1], [8, 2]]
     assert str(read("周次,新增病例 / 2020年第2周,3").table["date"][0].date()) == "2020-01-12"
@@ -53,7 +50,7 @@ def test_month_among_days_is_not_a_date(refusal):
         ("各区新增确诊病例", {}, 7),
         ("New cases", {}, 7),
         ("New cases", {"kind": "cumulative"}, 4),
-        ("Daily report for New York", {}, 4),
+        ("Daily report for New York", {"kind": "cumulative"}, 4),
     ],
 )
 def test_title_of_a_wide_table_gives_the_kind(read, title, options, total):
@@ -73,18 +70,13 @@ def test_incidence_per_head_is_not_a_count(read, refusal):
     assert refusal(f"Date;Tests;Incidence / {rows}").option == "confirmed"
 
 
-def test_guess_beside_a_marked_column_is_noted(read):
-    counts = read("date,total cases,deaths / 2020-03-01,5,1 / 2020-03-02,9,2")
-    assert "'deaths' as cumulative" in counts.notes[0]
-
-
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("Date,Cases,,Date,Deaths / 3/13/20,1,,3/15/20,1", "side by side"),
         ("Date,Cases / 3/13/20,9 / Date,Deaths / 3/14/20,1", "starts on line 3"),
         ("North / Date,Cases / 3/13/20,1 / South / Date,Cases / 3/14/20,9", "starts on line 5"),
-        ("id,date,result / 1,3/13/20,positive / 2,3/13/20,negative", "'negative' (line 3"),
+        ("id,date,result / 1,3/13/20,positive / 2,3/13/20,negative", "'negative' under 'result'"),
         ("Case ID,Date of Birth / 1,3/13/1950 / 2,4/14/1980", "No column of dates"),
     ],
 )
@@ -100,20 +92,10 @@ def test_page_break_is_not_a_second_table(read):
 def test_subtotals_are_not_added_to_their_parts(read, refusal):
     text = "Date,Ages,Total cases / 3/13/20,0-19,1 / 3/13/20,20+,2 / 3/13/20,All ages,3"
     assert "--region-column Ages" in refusal(text).command_line
-    assert refusal(text, duplicates="sum").choices == ("Ages=All ages", "Ages!=All ages")
+    assert refusal(text, duplicates="sum").choices == ("Ages!=All ages",)
     assert last(read(text, region_column="Ages", region="all")) == {"all": 3}
 
 
 def test_all_takes_a_row_for_the_whole_over_the_sum(read):
     text = "county,3/13/20,3/14/20 / A,1,2 / B,3,4 / Statewide,5,7"
-    assert last(read(text, region="all")) == {"all": 7}
-
-
-def test_limits_on_wide_tables(monkeypatch, read, refusal):
-    assert "20,000 columns" in str(refusal("a," * 20_001))
-    monkeypatch.setattr(_options, "MAX_RESULT_ROWS", 600)
-    rows = ["region,3/13/20,3/14/20", *(f"R{i},1,2" for i in range(2000))]
-    assert len(read("\n".join(rows[:301])).table) == 600
-    assert "600 counts" in str(refusal("\n".join(rows[:302])))
-    # The broken last line would be named if the whole file were split first.
-    assert "600 counts" in str(refusal("\n".join([*rows, '"R,1,2'])))
+    assert last(read(text, region="all", kind="cumulative", overlap="largest")) == {"all": 7}

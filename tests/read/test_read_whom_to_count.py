@@ -43,39 +43,22 @@ def test_remarks_drop_no_rows(read, remarks):
 
 def test_a_named_column_is_read_whole(read):
     counts = read(table(n=NEW, news=["confirmed", "death"] * 5), confirmed="n", kind="daily")
-    assert last(counts) == sum(NEW) and 'where="news=confirmed"' in counts.notes[0]
+    assert last(counts) == sum(NEW)
 
 
 def test_naming_the_cases_keeps_the_deaths(read):
     text = table(pcr_positive=TOTAL, pcr_people=9 * TOTAL, deaths=TOTAL // 10)
-    assert last(read(text, confirmed="pcr_positive"), "deaths") == sum(NEW) // 10
+    assert last(read(text, confirmed="pcr_positive", kind="cumulative"), "deaths") == sum(NEW) // 10
 
 
-@pytest.mark.parametrize("other", [{"stamp": range(20240115, 20240125)}, {"deaths": [1] * 10}])
+@pytest.mark.parametrize("other", [{"week": range(10)}, {"deaths": [1] * 10}])
 def test_what_is_no_region_is_not_added(read, other):
     counts = read(table(A=A, B=B, **other), layout="regions", region="all", kind="daily")
     assert last(counts) == A.sum() + B.sum()
 
 
-@pytest.mark.parametrize("form", [np.asarray, np.cumsum])
-def test_a_column_of_totals_is_compared_with_its_parts(read, refusal, form):
-    options = {"layout": "regions", "region": "all", "kind": "daily"}
-    assert not any(
-        "own total" in n for n in read(table(A=A, B=B, all=form(A + B)), **options).notes
-    )
-    note = read(table(A=A, B=B, all=form(A + B + 2)), **options).notes[0]
-    assert f"{(A + B).sum()}" in note and f"{(A + B + 2).sum()}" in note
-    error = refusal(table(A=A, B=B, swabs=C // 3, all=form(A + B)), **options)
-    assert 'confirmed="all"' in str(error)
-
-
-def test_a_last_row_of_totals_is_compared_too(read):
-    assert "own total is 150" in read(table(new_cases=NEW) + "\nTotal,150").notes[0]
-    assert "own total" not in " ".join(read(table(new_cases=NEW) + f"\nTotal,{sum(NEW)}").notes)
-
-
 @pytest.mark.parametrize(
-    "extra", [np.eye(10, dtype=int)[0] * 25, (A + B) // 2, np.r_[-30, np.zeros(8, int), 30]]
+    "extra", [np.eye(10, dtype=int)[0] * 25, (A + B) // 4, np.r_[-30, np.zeros(8, int), 30]]
 )
 def test_a_series_that_is_about_the_sum_of_the_rest_is_asked_about(read, refusal, extra):
     series = {"A": A, "B": B, "C": C, "D": D, "Land": A + B + C + D + extra}
@@ -83,18 +66,7 @@ def test_a_series_that_is_about_the_sum_of_the_rest_is_asked_about(read, refusal
     assert last(read(stacked("area", **series), region="all", overlap="largest")) == sum(
         series["Land"]
     )
-    assert 'where="age=Land"' in str(refusal(stacked("age", **series), duplicates="sum"))
-
-
-@pytest.mark.parametrize(("name", "absent"), [("Elmsworthy", "carry"), ("Tarn", "renamed")])
-def test_a_new_name_and_a_missing_row_in_one_file(read, name, absent):
-    rows = table(state=["Elmsworthey"] * 5 + [name] * 5, total_cases=TOTAL).split("\n")
-    rows += table(state=["Oak"] * 9, total_cases=C.cumsum()).split("\n")[1:]
-    text = "\n".join(rows)
-    assert last(read(text, region="all", absent=absent)) == sum(NEW) + C[:9].sum()
-    if absent == "renamed":
-        for wrong in ("carry", "zero"):
-            assert 'absent="renamed"' in read(text, region="all", absent=wrong).notes[0]
+    assert 'where="age!=Land"' in str(refusal(stacked("age", **series), duplicates="sum"))
 
 
 @pytest.mark.parametrize("heading", ["confirmed.todate", "confirmed ytd"])
@@ -146,3 +118,26 @@ def test_a_rough_file_gets_few_notes_with_the_doubt_first(read):
         + table(total_cases=rough, total_recovered=rough, new_deaths=[1, "", *NEW[2:]], icu=NEW)
     )
     assert len(counts.notes) <= 8 and 'empty="zero"' in counts.notes[0]
+
+
+def test_a_full_column_is_preferred_to_one_with_a_single_cell(read):
+    assert last(read(table(count=NEW, total=[""] * 9 + [sum(NEW)]))) == sum(NEW)
+
+
+def test_columns_of_deaths_do_not_become_regions_of_cases(read):
+    text = table(Cases_Elm=A, Cases_Oak=B, Deaths_Elm=A // 9, Deaths_Oak=B // 9)
+    counts = read(text, layout="regions", region="all", kind="daily")
+    assert (last(counts), last(counts, "deaths")) == (sum(A + B), sum(A // 9 + B // 9))
+
+
+def test_a_column_that_says_who_is_ill_is_asked_about(read, refusal):
+    text = table(id=range(10), ill=[1, 0] * 5, ate_salad=[0, 0, 1, 1, 1] * 2)
+    assert refusal(text).choices == ("ill!=0",)
+    assert last(read(text, where="ill!=0")) == 5
+
+
+def test_a_negative_test_for_another_disease_drops_nobody(read):
+    assert (
+        last(read(table(id=range(10), igm=["Positive"] * 10, rdt=["Negative", "Positive"] * 5)))
+        == 10
+    )

@@ -10,9 +10,9 @@ from epibook._analysis._outlook import FEW_CASES
 from epibook._base._counts import lowered, usual_gap
 from epibook._base._display import digits
 from epibook._base._errors import Doubt
+from epibook._base._repairs import check
 from epibook._base._times import DAY
 from epibook._inference._residuals import beyond_noise, by_week, counts_in_streaks, ending
-from epibook._read import check
 from epibook.catalogue._likelihood import Fitted
 
 _MISPLACED = 0.4  # weekly errors, as a share of all cases, at which a curve is rejected

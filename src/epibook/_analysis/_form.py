@@ -14,15 +14,16 @@ from epibook._analysis._report import for_form
 from epibook._base._errors import EpibookError
 from epibook._explorer._panel import has_widgets
 from epibook._explorer._widgets import frame, row
-from epibook._read import CHOICES, Counts, ReadError, read_counts
-from epibook._read._advice import remedies_in
+from epibook._read import read_counts
+from epibook._read._advice import CHOICES, ReadError
+from epibook._read._regions import Counts
 from epibook.catalogue import NAMES
 from epibook.catalogue._models import MEANINGS
 
 _TITLE = "Fit a model to your file"
 _LABEL = {"style": {"description_width": "7em"}, "layout": {"max_width": "98%"}}
 _SHOWN_ROWS = 6
-_KEYWORD = re.compile(r'(\w+)="([^"]*)"|the keyword `(\w+)=`')
+_TYPED = "sheet date confirmed recovered deaths region_column where year delay encoding".split()  # noqa: SIM905
 _USES = {
     "sir": "For early growth, or an outbreak that ran through a closed group.",
     "seir": "As sir, for a disease with a delay before people become infectious.",
@@ -36,7 +37,7 @@ _USES = {
 def analysis_form() -> "Form":
     """Show an upload button and menus in JupyterLab, which run `analyse` on a file of counts.
 
-    The form shows how it read the file, with a menu for each choice that it had. It writes
+    The form shows how it read the file, with a menu for each option of `read_counts`. It writes
     nothing to disk: the report and the forecast are offered as downloads.
     """
     return Form()
@@ -54,11 +55,13 @@ class Form:
     def __init__(self) -> None:
         self.analysis: Analysis | None = None
         self._counts: Counts | None = None
-        self._answers: dict[str, Any] = {}  # a control for each option that a message has named
+        self._answers = {name: _control(name) for name in (*CHOICES, *_TYPED)}
         self._upload = widgets.FileUpload(
             accept=".csv,.tsv,.txt,.xlsx,.xls,.ods", description="Upload"
         )
-        self._questions = row([])
+        self._questions = widgets.Accordion([row(list(self._answers.values()))])
+        self._questions.set_title(0, "How to read the file")
+        self._questions.selected_index = None
         self._region = widgets.Dropdown(description="Region", **_LABEL)
         self._model = widgets.Dropdown(options=NAMES, value="henan", description="Model", **_LABEL)
         self._about = widgets.HTML()
@@ -84,6 +87,8 @@ class Form:
             self._results,
         )
         self._upload.observe(self._on_upload, "value")
+        for control in self._answers.values():
+            control.observe(self._on_reading, "value")
         self._region.observe(self._on_region, "value")
         for control in settings:
             control.observe(self._clear, "value")
@@ -109,14 +114,15 @@ class Form:
         except Exception as error:
             expected = isinstance(error, EpibookError)
             text = str(error) if expected else f"Unexpected {type(error).__name__}: {error}"
-            text = self._offer(text, error._remedies) if isinstance(error, ReadError) else text
+            if isinstance(error, ReadError) and error.option:
+                text, self._questions.selected_index = _for_menus(text), 0
             self._message.value = f'<p class="epibook-message" role="alert">{escape(text)}</p>'
             if not expected:
                 raise
 
     def _on_upload(self, _: Any) -> None:
-        self._answers = {}
-        self._offer("", {"kind": CHOICES["kind"], "repair": CHOICES["repair"]})
+        for control in self._answers.values():
+            control.value = ""
         self._on_reading()
 
     def _on_reading(self, _: Any = None) -> None:
@@ -142,34 +148,11 @@ class Form:
 
     def _read(self, region: str | None = None) -> Counts:
         options = {name: box.value for name, box in self._answers.items() if box.value}
-        options.setdefault("region", region)
-        return read_counts(self._file(), **options)
-
-    def _offer(self, message: str, remedies: dict[str, tuple[str, ...]]) -> str:
-        """Add a control for each option that a message names, and word the message to match."""
-        for option, choices in remedies.items():
-            box = self._answers.get(option)
-            if box is None:
-                settings = {"description": _label(option), **_LABEL}
-                if choices and option in ("where", "repair"):
-                    box = widgets.SelectMultiple(rows=3, **settings)
-                elif choices:
-                    box = widgets.Dropdown(options=[("(automatic)", "")], **settings)
-                else:
-                    kind = widgets.IntText if option == "year" else widgets.Text
-                    box = kind(continuous_update=False, **settings)
-                self._answers[option] = box
-            else:
-                box.unobserve(self._on_reading, "value")
-            if hasattr(box, "options"):
-                known, value = [each[1] for each in box.options], box.value
-                box.options = [*box.options, *((c, c) for c in choices if c not in known)]
-                box.value = value
-            box.observe(self._on_reading, "value")
-        self._questions.children = tuple(self._answers.values())
-        return _KEYWORD.sub(
-            lambda m: f"“{_label(m[3])}”" if m[3] else f"“{_label(m[1])}: {m[2]}”", message
-        )
+        for name in options.keys() & {"year", "delay"}:
+            options[name] = int(options[name]) if options[name].isdecimal() else options[name]
+        for name in options.keys() & {"where", "region_column"}:
+            options[name] = [each.strip() for each in options[name].split(";")]
+        return read_counts(self._file(), region=region, **options)
 
     def _on_region(self, _: Any = None) -> None:
         self._clear()
@@ -181,7 +164,7 @@ class Form:
             totals = counts.region().dropna(axis=1, how="all")
             table = totals.rename(columns={name: f"{name}, total" for name in CHOICES["measure"]})
             table.insert(0, f"{totals.columns[0]}, new", totals.iloc[:, 0].diff())
-            notes = [self._offer(note, remedies_in(note)) for note in counts.notes]
+            notes = [_for_menus(note) for note in counts.notes]
             self._preview.value = (
                 f"<p>Read {escape(self._file().name)}: {len(table):,} dates. Before you fit, check "
                 "that these figures mean what yours do. The menus below change the reading.</p>"
@@ -207,7 +190,7 @@ class Form:
                     until=self._until.value,
                     assume=_rates(self._assume.value),
                     region=region,
-                    notes=[self._offer(note, remedies_in(note)) for note in counts.notes],
+                    notes=[_for_menus(note) for note in counts.notes],
                 )
                 self._results.children = (widgets.HTML(for_form(analysis)),)
                 if has_widgets():
@@ -240,3 +223,16 @@ def _rates(text: str) -> dict[str, float]:
         return {name.strip(): float(value) for name, _, value in pairs}
     except ValueError:
         raise EpibookError("Write what to assume like gamma=0.25, with commas between.") from None
+
+
+def _control(option: str) -> Any:
+    if option not in CHOICES or option == "kind":  # a kind may be given column by column
+        choices = {"options": CHOICES.get(option, ()), "continuous_update": False}
+        return widgets.Combobox(description=_label(option), **choices, **_LABEL)
+    choices = {"options": [("(automatic)", ""), *((each, each) for each in CHOICES[option])]}
+    return widgets.Dropdown(description=_label(option), **choices, **_LABEL)
+
+
+def _for_menus(message: str) -> str:
+    """Write “Kind: daily” for ``kind="daily"``."""
+    return re.sub(r'(\w+)="([^"]*)"', lambda found: f"“{_label(found[1])}: {found[2]}”", message)

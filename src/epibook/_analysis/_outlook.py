@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epibook._base._cells import as_text
 from epibook._base._counts import by_day, incomplete_days, too_low, usual_gap
 from epibook._base._display import digits
 from epibook._base._errors import Doubt, EpibookError, EpibookWarning, several
 from epibook._base._times import DAY, as_date
 from epibook._base._types import Array
-from epibook._read import as_text
 from epibook._surveillance._forecast import forecast, from_origin
 from epibook._surveillance._scores import LEVELS, quantiles_of, weighted_interval_score
 

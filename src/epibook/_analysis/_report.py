@@ -33,10 +33,10 @@ from epibook._analysis._summary import (
 from epibook._base._counts import usual_gap
 from epibook._base._design import BLUE, GREEN, lone_page
 from epibook._base._errors import EpibookError, ModelError, choices, several
+from epibook._base._repairs import check
 from epibook._base._times import DAY
 from epibook._explorer import explore, standalone_html
 from epibook._explorer._panel import Panel
-from epibook._read import check
 from epibook.plots._figure import Target
 
 if TYPE_CHECKING:

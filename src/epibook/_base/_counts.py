@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from epibook._base._errors import Doubt, EpibookError, warn, whole_number
 from epibook._base._language import listed
-from epibook._base._times import as_days, as_index
+from epibook._base._times import DAY, as_days, as_index
 from epibook._base._types import Array
 
 _LONGEST_DIP = 3
 _NAMED = 4
 _LARGEST = 1e12
+INCOMPLETE_DAYS = 28  # of counts by onset, unless the user gives the delay
 _FURTHEST = 366  # days ahead
 
 
@@ -71,7 +72,7 @@ def as_counts(series: pd.Series, name: str, advice: str = "", *, signed: bool = 
 
 def usual_gap(times: Any) -> float:
     """Return the usual time from one report to the next, in days if the times are dates."""
-    gaps = np.diff(as_days(pd.Index(times)))
+    gaps = np.diff(as_days(pd.Index(times))) if len(times) else np.empty(0)
     return float(np.quantile(gaps, 0.5, method="lower")) if gaps.size else 1.0
 
 
@@ -97,6 +98,15 @@ def backlogs(days: Array, totals: Array) -> Iterator[tuple[int, float]]:
         undone = i + 1 < rises.size and rises[i + 1] < -rises[i] / 2  # it was a slip
         if rises[i] >= max(4 * usual, usual + 20) and not undone:
             yield int(rows[i + 1]), usual
+
+
+def strays(dates: pd.Series) -> pd.Series:
+    """Mark the few dates that lie far from all the others, as a mistyped year does."""
+    if dates.count() < 5:
+        return dates.isna() & False
+    first, last = dates.quantile(0.02, "higher"), dates.quantile(0.98, "lower")
+    reach = max(200 * DAY, 2 * (last - first))
+    return (dates < first - reach) | (dates > last + reach)
 
 
 def checked_horizons(horizons: Any) -> tuple[int, ...]:

@@ -182,9 +182,9 @@ def _register_forecast(subparsers: Any) -> None:
 def _forecast(args: argparse.Namespace) -> int:
     """Forecast, write the files and print."""
     from epibook._analysis import _outlook
+    from epibook._base._cells import as_text
     from epibook._base._counts import checked_horizons
     from epibook._base._files import write_new
-    from epibook._read import as_text
     from epibook._surveillance._forecast import forecast
 
     check_outputs(args, ("forecast", "hubverse"))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from epibook._base._errors import EpibookError
 
 if TYPE_CHECKING:
-    from epibook._read import Counts
+    from epibook._read._regions import Counts
 
 # The reader checks the values. It is imported only when needed, so that --help is quick.
 _OPTIONS = {
@@ -41,13 +41,15 @@ _OPTIONS = {
     "dated": ("DAY", "whether the date of a week or month is its start or its end"),
     "absent": (
         "RULE",
-        "in a sum, a region with no row adds its last total (carry) or nothing (zero); "
-        "renamed is carry, but joins a region to the one that begins where it ends",
+        "in a sum, a region with no row adds its last total (carry) or nothing (zero)",
     ),
     "overlap": (
         "RULE",
-        "in a sum: no region holds another (none), the largest holds the rest (largest), or leave "
-        "out each that is close to a sum of others (parts)",
+        "in a sum, no region holds another (none), or the largest holds the rest (largest)",
+    ),
+    "delay": (
+        "DAYS",
+        "for counts by onset: leave out so many last days, whose reports are still to come",
     ),
     "empty": ("MEANING", "an empty cell among daily counts is unknown (the default) or zero"),
     "unreadable": ("RULE", "at an unreadable date or count, stop (the default) or skip"),
@@ -62,6 +64,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "repair": {"action": "append"},
     "where": {"action": "append"},
     "year": {"type": int},
+    "delay": {"type": int},
 }
 
 
@@ -91,7 +94,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 @contextmanager
 def command_line_wording() -> Iterator[None]:
     """Reword the reader's errors, such as those of `Counts.region`, to name `--options`."""
-    from epibook._read import ReadError
+    from epibook._read._advice import ReadError
 
     try:
         yield

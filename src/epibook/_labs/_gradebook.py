@@ -13,10 +13,10 @@ import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from epibook._base._cells import as_text, fold
 from epibook._base._errors import EpibookError, choices
 from epibook._labs._roster import Roster, envelope, file_name
 from epibook._labs._run import Marks
-from epibook._read._text import as_text, fold
 
 _WORKSHEET = ["Identifier", "Full name", "Grade", "Maximum Grade", "Last modified (grade)"]
 _NUMBER = re.compile(r"\d+([.,]\d+)?")

@@ -7,6 +7,7 @@ from collections import Counter
 from html import escape
 from pathlib import Path
 
+from epibook._base._cells import as_text
 from epibook._base._design import lone_page
 from epibook._base._errors import EpibookError
 from epibook._base._files import check_writable
@@ -14,7 +15,6 @@ from epibook._labs._gradebook import Entry, feedback_zip
 from epibook._labs._roster import file_name
 from epibook._labs._run import Marks
 from epibook._labs._versions import CHECK, Versions
-from epibook._read._text import as_text
 
 _CELL_CHARACTERS = 30_000  # a spreadsheet's cell holds 32,767
 

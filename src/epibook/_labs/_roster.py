@@ -1,7 +1,5 @@
 """A class's list of students, as people, Moodle and Canvas write it, and who sent each hand-in."""
 
-import csv
-import io
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -9,8 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from epibook._base._cells import fold
 from epibook._base._errors import EpibookError
-from epibook._read._text import fold
+from epibook._read._advice import ReadError
+from epibook._read._grid import open_grid
 
 _IDS = ("id", "student id", "student", "id number", "username", "email", "email address")
 _NAMES = (
@@ -51,16 +51,16 @@ class Roster:
 def read_roster(path: Path) -> Roster:
     """Read a list of ids and names, or an export from Moodle or Canvas in any language."""
     try:
-        text = path.read_text(encoding="utf-8-sig").strip()
-        delimiter = max(",;\t", key=text.partition("\n")[0].count)
-        table = csv.reader(io.StringIO(text), delimiter=delimiter)
-        first, *rest = [[cell.strip() for cell in row] for row in table] or [[]]
-    except (OSError, ValueError, csv.Error) as error:
-        raise EpibookError(f"{path} cannot be read ({error}). Save it as CSV in UTF-8.") from None
+        cells = open_grid(path).cells
+    except ReadError as error:
+        advice = "Save the list alone, as CSV in UTF-8." if error.option else ""
+        raise EpibookError(f"{path}: {str(error).partition('. ')[0]}. {advice}".strip()) from None
+    known = cells.map(lambda cell: fold(cell).replace("_", " ") in (*_IDS, *_NAMES)).any(axis=1)
+    # Above the header there may be a title. Bare ids need no header.
+    top = known.idxmax() if known.any() else (cells != "").sum(axis=1).idxmax()
+    lines = {line: list(row) for line, row in cells.loc[top:].iterrows()}
+    first = lines.pop(top) if known.any() or cells.shape[1] > 1 else ["id"]
     roster, headings = Roster(headings=first), [fold(cell).replace("_", " ") for cell in first]
-    lines = {n: row + [""] * (len(first) - len(row)) for n, row in enumerate(rest, 2)}
-    if len(first) == 1 and headings[0] not in (*_IDS, "name"):  # bare ids, with no heading
-        lines, headings = {1: first} | lines, ["id"]
     named = [place for place, each in enumerate(headings) if each in _NAMES]
     if "section" in headings and "id" in headings[1:3]:
         roster.platform = "canvas"

@@ -1,24 +1,32 @@
 """Read the files of counts that people really have.
 
-A file passes through `_grid` or `_workbook`, `_header`, `_layouts` and `_assemble`.
-A step that has to assume something makes a note, and one that cannot tell raises `ReadError`.
+A file passes through `_grid`, `_table`, `_layouts` and `_kinds`. A step that cannot tell what the
+file means raises `ReadError`, which names the option that settles it.
 """
 
 from collections.abc import Mapping, Sequence
 
-from epibook._read._advice import ReadError, collecting, doubts_first
-from epibook._read._assemble import Counts, assemble
-from epibook._read._dates import with_date_column
-from epibook._read._grid import Source, decode, read_bytes
-from epibook._read._header import find_table, split_within_limit
-from epibook._read._layouts import read_records
-from epibook._read._options import CHOICES, Options
-from epibook._read._repairs import check
-from epibook._read._rows import chosen_rows
-from epibook._read._text import as_text
-from epibook._read._workbook import is_workbook, workbook_grid
+import pandas as pd
 
-__all__ = ["CHOICES", "Counts", "ReadError", "as_text", "check", "read_counts"]
+from epibook._base._counts import INCOMPLETE_DAYS
+from epibook._base._errors import several
+from epibook._base._repairs import REPAIRS, TOTALS, day_numbers, findings, repair
+from epibook._read._advice import ReadError, Reading, either, quote, some
+from epibook._read._grid import Source, open_grid
+from epibook._read._headings import mentions
+from epibook._read._kinds import running_totals
+from epibook._read._layouts import read_records
+from epibook._read._regions import Counts, name_regions
+from epibook._read._table import find_table
+
+_FAULTS = {
+    "negative": "A total is negative: {}.",
+    "excess": "Recoveries and deaths together exceed the cases: {}.",
+    "fall": 'A total falls: {}. Repair it with repair="bridge-dips" or repair="lower-earlier".',
+    "gap": 'There is a gap: {}. Among totals, repair="fill-gaps" draws a line across it.',
+    "repeat": 'A total repeats the one before: {}. Repair it with repair="spread-repeats".',
+    "backlog": 'A total jumps, as if by a backlog: {}. Repair it with repair="spread-backlogs".',
+}
 
 
 def read_counts(
@@ -47,89 +55,87 @@ def read_counts(
     absent: str | None = None,
     overlap: str | None = None,
     dated: str | None = None,
+    delay: int | None = None,
 ) -> Counts:
     """Read a text file or a workbook (xlsx, xls or ods) of outbreak counts as running totals.
 
     The file may be a long table, a wide one with a column per date, or a list of cases. An
-    ordinary file needs no options. An ambiguous one raises an error that names the one it needs.
+    ordinary file needs no options. An ambiguous one raises a `ReadError`, which names the one that
+    it needs. The page "Reading your own file" explains each.
 
     Parameters
     ----------
     source : path or binary file object
     region : str, optional
-        Keep only this region. A country that is listed by province is added up. "all" adds up
-        every region.
-    sheet : str or int, optional
-        A workbook's sheet, by name or by number from 1.
+        Keep only this region, adding up its parts if need be. "all" adds up every region.
+    sheet, encoding : str, optional
+        A workbook's sheet, by name or by number from 1; a text file's encoding.
     kind : {"daily", "cumulative", "list"} or dict, optional
-        What the columns hold whose headings do not say. "list" counts each row as one case.
-        ``{"deaths": "daily"}``, or the text "deaths=daily", decides column by column.
-    date, confirmed, recovered, deaths : str, optional
-        The headings of these columns.
-    region_column : str or sequence of str, optional
-        The heading of the region column, or several, with the widest area first.
+        What the columns hold whose headings do not say. ``{"deaths": "daily"}`` goes by column.
+    date, confirmed, recovered, deaths, region_column : str, optional
+        The headings of these columns. Give several region columns with the widest area first.
     measure : {"confirmed", "recovered", "deaths"}, optional
         What a wide table or a list counts.
-    year : int, optional
-        The year of the earliest date, for dates written without one.
-    date_order : {"day-first", "month-first", "year-first"}, optional
-    decimal : {"point", "comma"}, optional
-        The decimal mark. The other one then separates thousands.
-    encoding : str, optional
-    duplicates : {"sum", "first", "last", "latest"}, optional
-        What to do with several rows for one date and region. "first" and "last" go by their order
-        in the file, and "latest" by their time of day.
-    empty : {"unknown", "zero"}
-        What an empty cell among daily counts means. If unknown, so are the totals after it.
-    unreadable : {"stop", "skip"}
-        "skip" leaves out rows with unreadable dates and treats unreadable counts as unknown.
-    repair : str or sequence of str, optional
-        Any of "bridge-dips", "lower-earlier", "spread-repeats", "spread-backlogs" and
-        "fill-gaps". Each keeps the final total.
-    where : str or sequence of str, optional
-        Keep only the rows with "HEADING=VALUE", or leave out those with "HEADING!=VALUE".
-    layout : {"regions"}, optional
-        Each column of numbers is a region.
-    weeks : {"iso", "mmwr"}, optional
-        ISO weeks end on a Sunday, and the CDC's MMWR weeks on a Saturday.
-    absent : {"carry", "zero", "renamed"}, optional
-        In a sum, what a region adds on a date for which it has no row: its last total, or nothing.
-        "renamed" is "carry", except that a region which ends where another begins is that region.
-    overlap : {"none", "largest", "parts"}, optional
-        In a sum, whether no region holds another, or the largest holds those beside it. "parts"
-        leaves out each region whose counts are close to a sum of others.
-    dated : {"start", "end"}, optional
-        Whether the date of a week or a month is its first or its last day. The result has the last.
+    year, date_order, weeks, dated, decimal : optional
+        How dates and numbers are written.
+    where, layout, duplicates, absent, overlap : optional
+        Which rows to keep, and how to add them up.
+    empty, unreadable, repair : optional
+        What to do with empty cells, with unreadable cells, and with faults in the totals.
+    delay : int, optional
+        For counts by date of onset or of sample: the days within which nearly all reports arrive.
+        That many last days are left out as incomplete. Give 0 if every report is in.
 
     Returns
     -------
     Counts
         With ``table``, ``notes``, ``regions``, and ``region(name)`` for one region by date.
-
-    Raises
-    ------
-    EpibookError
-        If the file cannot be read in exactly one way. Its ``option`` is the keyword that would
-        settle the matter, if there is one, and its ``choices`` are the values to choose from.
-
-    Examples
-    --------
-    >>> import io
-    >>> file = io.BytesIO(b"Date;New cases\\n13.03.2020;2\\n14.03.2020;4\\n15.03.2020;9")
-    >>> read_counts(file).region()["confirmed"].tolist()
-    [2.0, 6.0, 15.0]
     """
-    options = Options(**{name: value for name, value in locals().items() if name != "source"})
-    data, name = read_bytes(source)
-    with collecting() as said:
-        if is_workbook(data):
-            grid, options.serial_offset = workbook_grid(data, sheet)
-        elif sheet is not None:
-            raise ReadError("This is a text file, which has no sheets. Leave out", "sheet")
-        else:
-            grid = split_within_limit(decode(data, encoding))
-        named = [*options.columns.values(), *options.region_columns, *filter(None, [date])]
-        table = with_date_column(chosen_rows(find_table(grid, named), options.where), options)
-        counts = assemble(read_records(table, name, options), table, options)
-    counts.notes.extend(doubts_first(said))
-    return counts
+    reading = Reading(**{name: value for name, value in locals().items() if name != "source"})
+    table = find_table(grid := open_grid(source, sheet, encoding), reading)
+    if not encoding and not grid.encoding.startswith("utf"):
+        text = f"Read the text as {grid.encoding}. If names look wrong, use {either('encoding')}."
+        reading.notes.append(text)
+    records = read_records(table, reading)
+    regions, paths = name_regions(records.areas)
+    rows = running_totals(records, regions, table, reading)
+    rows = _complete(rows, [records.dated_by, table.title, *records.sources.values()], reading)
+    if region:
+        whole, paths = Counts(rows, paths, reading), {}
+        rows = whole.region(region).reset_index().assign(region=whole._find(region))[rows.columns]
+    return Counts(
+        _reviewed(rows, reading).astype({"date": "M8[us]", "region": str}), paths, reading
+    )
+
+
+def _complete(rows: pd.DataFrame, headings: list[str], reading: Reading) -> pd.DataFrame:
+    """Leave out the days that are said to be incomplete; or mark those that may be."""
+    last, reading.attrs = rows["date"].max(), {}
+    if reading.delay is not None:
+        rows = rows[rows["date"] <= last - pd.Timedelta(days=reading.delay)].reset_index(drop=True)
+        if rows.empty:
+            raise ReadError("No date is left after the delay. Give a shorter", "delay")
+    elif late := next((text for text in headings if mentions(text, "onset")), ""):
+        reading.attrs = {"incomplete_from": f"{last - pd.Timedelta(days=INCOMPLETE_DAYS):%Y-%m-%d}"}
+        text = f"Going by {quote(late)}, the reports of the last days may be still to come."
+        reading.notes.append(f"{text} Before a fit, say of how many, with {either('delay')}.")
+    return rows
+
+
+def _reviewed(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Make the repairs that were asked for, and note each kind of fault that is left."""
+    for name in (name for name in REPAIRS if name in reading.repair):
+        before = table.set_index(["region", "date"])
+        parts = {each: repair(rows.droplevel(0), name) for each, rows in before.groupby("region")}
+        after = pd.concat(parts, names=["region"])
+        changed = (after.ne(before.reindex(after.index)) & after.notna()).to_numpy().sum()
+        reading.notes.append(f"The repair {name} changed {several(changed, 'value')}.")
+        table = after.reset_index()[table.columns]
+    days, found = day_numbers(table.set_index("date")), {fault: list[str]() for fault in _FAULTS}
+    columns = {name: table[name].to_numpy() for name in TOTALS if table[name].notna().any()}
+    for region, rows in table.groupby("region").indices.items():
+        where = f" in {quote(region)}" if len(rows) < len(table) else ""
+        for f in findings(days[rows], {name: values[rows] for name, values in columns.items()}):
+            found[f.fault].append(f"{f.column} on {f.date}{where} ({f.detail})")
+    reading.notes += [_FAULTS[f].format(some(each, 3, "; ")) for f, each in found.items() if each]
+    return table

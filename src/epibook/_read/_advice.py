@@ -1,89 +1,58 @@
-"""Errors and notes that name an option, worded for Python and for the command line."""
+"""The options of one reading, and the errors and notes that name them."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from types import SimpleNamespace
+from typing import Any
 
-from epibook._base._errors import EpibookError
+from epibook._base._errors import EpibookError, whole_number
+from epibook._base._repairs import REPAIRS, TOTALS
 
-_SHOWN = 8
-_NOTES: ContextVar[list[str]] = ContextVar("notes")
-
-
-class Advice(str):
-    """A message in Python's wording; `command_line` holds the same in the shell's."""
-
-    command_line: str
-    remedies: dict[str, tuple[str, ...]]  # the options that it names, with their values
-    is_doubt = False
-
-
-def advise(text: str, option: str, choices: Sequence[str] = ()) -> Advice:
-    """Finish `text` with ``kind="daily" or kind="cumulative".`` or its command-line form."""
-    flag = "--" + option.replace("_", "-")
-    shown = [str(choice) for choice in choices[:_SHOWN]]
-    more = f" (or one of {len(choices) - _SHOWN} others)" if len(choices) > _SHOWN else ""
-    python = [f'{option}="{value}"' for value in shown] or [f"the keyword `{option}=`"]
-    shell = [f"{flag} {_argument(value)}" for value in shown] or [flag]
-    advice = Advice(f"{text} {' or '.join(python)}{more}.")
-    advice.command_line = f"{for_command_line(text)} {' or '.join(shell)}{more}."
-    advice.remedies = remedies_in(text) | {option: tuple(map(str, choices))}
-    return advice
+FURTHER = ("suspected", "active", "severe")
+MEASURES = (*TOTALS, *FURTHER)
+KINDS = ("daily", "cumulative")
+CHOICES: dict[str, tuple[str, ...]] = {
+    "kind": (*KINDS, "list"),
+    "measure": TOTALS,
+    "date_order": ("day-first", "month-first", "year-first"),
+    "decimal": ("point", "comma"),
+    "duplicates": ("sum", "first", "last", "latest"),
+    "layout": ("regions",),
+    "weeks": ("iso", "mmwr"),
+    "dated": ("start", "end"),
+    "absent": ("carry", "zero"),
+    "overlap": ("none", "largest"),
+    "empty": ("unknown", "zero"),
+    "unreadable": ("stop", "skip"),
+    "repair": tuple(REPAIRS),
+}
 
 
-def extend(message: str, text: str) -> Advice:
-    """Add the same text to both wordings of a message."""
-    advice = Advice(f"{message} {text}".rstrip())
-    advice.command_line = f"{for_command_line(message)} {text}".rstrip()
-    advice.remedies = remedies_in(message)
-    return advice
+def quote(text: object) -> str:
+    """Show a cell in a message: shortened, and with control characters escaped."""
+    return repr(text if len(text := str(text)) <= 60 else text[:57] + "...")
 
 
-def remedies_in(message: str) -> dict[str, tuple[str, ...]]:
-    """Return the options that a message names, with the values that it offers for each."""
-    return message.remedies if isinstance(message, Advice) else {}
+def some(items: Iterable[object], limit: int = 5, separator: str = ", ") -> str:
+    """List the first few items and count the rest."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
+    return separator.join(texts[:limit]) + rest
 
 
-@contextmanager
-def collecting() -> Iterator[list[str]]:
-    """Gather the notes that the steps of one reading make, with `remark` and `doubt`."""
-    token = _NOTES.set([])
-    try:
-        yield _NOTES.get()
-    finally:
-        _NOTES.reset(token)
-
-
-def remark(text: str, option: str | None = None, choices: Sequence[str] = ()) -> Advice:
-    """Make a note, which may end with an option as in `advise`."""
-    _NOTES.get().append(note := advise(text, option, choices) if option else extend(text, ""))
-    return note
-
-
-def doubt(text: str, option: str | None = None, choices: Sequence[str] = ()) -> None:
-    """Make a note of something that may mean a wrong total."""
-    remark(text, option, choices).is_doubt = True
-
-
-def doubts_first(notes: Iterable[str]) -> list[str]:
-    """Sort notes into doubts, assumptions that an option can change, and the rest."""
-
-    def rank(note: str) -> int:
-        if getattr(note, "is_doubt", False):
-            return 0
-        return 1 if remedies_in(note).keys() - {"repair"} else 2
-
-    return sorted(dict.fromkeys(notes), key=rank)
-
-
-def _argument(value: str) -> str:
-    # Double quotes are the ones that Unix shells and Windows both understand.
-    return value if value.replace("-", "").replace("_", "").isalnum() else f'"{value}"'
+def either(option: str, choices: Sequence[str] = ()) -> str:
+    """Write ways to set an option, as in ``kind="daily" or kind="cumulative"``."""
+    return some((f'{option}="{value}"' for value in choices or ["..."]), 8, " or ")
 
 
 def for_command_line(message: str) -> str:
-    """Word a note as the command line would."""
-    return message.command_line if isinstance(message, Advice) else message
+    """Write ``--kind daily`` for ``kind="daily"``. Double quotes suit every shell."""
+
+    def flag(found: re.Match[str]) -> str:
+        value = found[2] if re.fullmatch(r"[\w.-]+", found[2]) else f'"{found[2]}"'
+        return f"--{found[1].replace('_', '-')} {value}"
+
+    return re.sub(r'\b([a-z_]+)="([^"]*)"', flag, message)
 
 
 class ReadError(EpibookError):
@@ -100,20 +69,35 @@ class ReadError(EpibookError):
     """
 
     def __init__(self, text: str, option: str | None = None, choices: Iterable[str] = ()) -> None:
-        self.option = option
-        self.choices = tuple(choices)
-        message = advise(text, option, self.choices) if option else text
-        self.command_line, self._remedies = for_command_line(message), remedies_in(message)
-        super().__init__(str(message))
+        self.option, self.choices = option, tuple(choices)
+        super().__init__(f"{text} {either(option, self.choices)}." if option else text)
+        self.command_line = for_command_line(str(self))
 
 
-def quote(text: str) -> str:
-    """Show a cell in a message: shortened, and with control characters escaped."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+class Reading(SimpleNamespace):
+    """The keywords of `read_counts`, checked and in one form, and the notes made so far."""
 
-
-def some(items: Iterable[object], limit: int = 5, *, separator: str = ", ") -> str:
-    """List the first few items and count the rest."""
-    texts = [str(item) for item in items]
-    rest = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
-    return separator.join(texts[:limit]) + rest
+    def __init__(self, **given: Any) -> None:
+        super().__init__(**given)
+        self.notes: list[str] = []
+        self.columns = {name: given[name] for name in TOTALS if given[name] is not None}
+        self.region_column, self.repair, self.where = (
+            (value,) if isinstance(value, str) else tuple(value or ())
+            for value in (given["region_column"], given["repair"], given["where"])
+        )
+        kind = given["kind"]
+        if isinstance(kind, str) and "=" in kind:
+            kind = dict(pair.replace(" ", "").partition("=")[::2] for pair in kind.split(","))
+        self.kinds: dict[str, str] = dict(kind) if isinstance(kind, Mapping) else {}
+        self.kind = None if isinstance(kind, Mapping) else kind
+        for option, allowed in CHOICES.items():
+            for value in self.repair if option == "repair" else [getattr(self, option)]:
+                if value and value not in allowed:
+                    raise ReadError(f"{quote(value)} is not a choice. Use", option, allowed)
+        if not set(self.kinds) <= set(TOTALS) or not set(self.kinds.values()) <= set(KINDS):
+            text = f"Each of {some(TOTALS)} can be daily or cumulative, as in"
+            raise ReadError(text, "kind", ["deaths=daily"])
+        if self.year is not None and self.year not in range(1000, 3000):
+            raise ReadError(f"{self.year!r} is not a year. Give four digits with", "year")
+        if self.delay is not None:
+            whole_number("delay", self.delay, 0)

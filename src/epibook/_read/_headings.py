@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from epibook._read._text import plain, tidy
+from epibook._base._cells import plain, tidy
 
 
 def words(heading: str) -> str:
@@ -39,33 +39,17 @@ for _sense in (*_MEASURES, *_KINDS, "amount", "filler"):
     for _entry in VOCABULARY[_sense]:
         _SENSES[_entry].add(_sense)
 _ENTRY = re.compile(_any_of(set(_SENSES)))
-_GLUED = re.compile(
-    "|".join(sorted((e for e in _SENSES if e.isascii() and len(e) > 2), key=len, reverse=True))
-)
-_AREAS = ("country", "region", "province", "city", "district", "township")
-_NAME = re.compile(
-    r"^(denominazione|nome|nombre|nom|name|libelle|lib)(de)?|((short)?name|nom|naam|名称)$"
-)
+_GLUED = re.compile(_any_of({e for e in _SENSES if len(e) > 2}).replace(r"\b", ""))
+AREAS = ("country", "region", "province", "city", "district", "township")
+_NAME = r"^(denominazione|nome|nombre|nom|name|libelle|lib)(de)?|((short)?name|nom|naam|名称)$"
 # "Data" is a date in Italian, but not in "data quality".
-_DATE = re.compile(
-    _any_of(VOCABULARY["date"] - {"data"}) + r"|^data( d[aeio]\b|$)|^(jour|tag|dia)$"
-)
+_DATE = _any_of(VOCABULARY["date"] - {"data"}) + r"|^data( d[aeio]\b|$)|^(jour|tag|dia)$"
 _PERIOD = re.compile(r"(report(ing)? |epi )?(day|week|month|time)( [a-z]+ing| end| start| of)?")
-_PERSON = re.compile(
-    r"\b(age|sex|gender|patient|case (id|no)|edad|sexo|sexe|idade|geschlecht)\b|"
-    "年龄|性别|姓名|病例编号"
-)
-_CALENDAR = {word for part in ("year", "month", "week", "day") for word in VOCABULARY[part]}
-_LABEL = re.compile(
-    r"\b(id|uid|no|index|code|codice|codigo|fips|lat|latitude|long|lon|longitude|population|year|"
-    rf"month|week|day|time|t|age)\b|序号|编号|代码|人口|年龄|^({'|'.join(_CALENDAR)})?$"
-)
+_CALENDAR = {""} | {word for part in ("year", "month", "week", "day") for word in VOCABULARY[part]}
 _TOTAL = re.compile(rf"(grand |sub ?)?totals?( \w+)?|{'|'.join(VOCABULARY['total'])}")
 _TITLE_KINDS = {
-    "daily": re.compile(
-        r"\b(new|newly|daily) (confirmed|cases|infections|deaths|recoveries)\b|新增"
-    ),
-    "cumulative": re.compile(r"\b[ck]umul\w+|\bacumulad|累计"),
+    "daily": r"\b(new|newly|daily) (confirmed|cases|infections|deaths|recoveries)\b|新增",
+    "cumulative": r"\b[ck]umul\w+|\bacumulad|累计",
 }
 
 
@@ -77,9 +61,14 @@ class Meaning(NamedTuple):
     rest: str  # words that narrow it, such as "per million" or a province's name
 
 
-def mentions(text: str, sense: str) -> bool:
-    """Whether a heading or a title has a word with this sense."""
-    return bool(re.search(_any_of(VOCABULARY[sense]), words(text)))
+def mentions(text: str, *senses: str) -> bool:
+    """Whether a heading or a title has a word with one of these senses."""
+    return any(re.search(_any_of(VOCABULARY[sense]), words(text)) for sense in senses)
+
+
+def means(text: str, sense: str) -> bool:
+    """Whether the whole of a heading or a cell has this sense."""
+    return words(text) in VOCABULARY[sense]
 
 
 def _unglue(token: str) -> str:
@@ -91,7 +80,7 @@ def _unglue(token: str) -> str:
 @lru_cache(maxsize=4096)
 def meaning(heading: str) -> Meaning:
     """Read a heading as a kind of count."""
-    if words(heading) in VOCABULARY["flag"]:
+    if means(heading, "flag"):
         return Meaning(None, None, words(heading))
     text = " ".join(map(_unglue, words(heading).split()))
     entries, rest = _ENTRY.findall(text), " ".join(_ENTRY.sub(" ", text).split())
@@ -103,9 +92,8 @@ def meaning(heading: str) -> Meaning:
     named = measures - {"cases", "confirmed"}  # "Confirmed deaths" are deaths.
     if len(named) > 1:
         return Meaning(None, kind, rest)
-    if named == {"active"} or (
-        not named and "current" in senses and (measures or "active" in entries)
-    ):
+    current = "current" in senses and (measures or "active" in entries)
+    if named == {"active"} or (current and not named):
         return Meaning("active", kind or "current", rest)
     if measures:
         return Meaning(named.pop() if named else "confirmed", kind, rest)
@@ -116,43 +104,23 @@ def meaning(heading: str) -> Meaning:
 def area_rank(heading: str) -> int | None:
     """Rank a region column, from 0 for countries downward; None for any other column."""
     whole = words(heading).replace(" ", "")
-    for key in whole, _NAME.sub("", whole):
-        for rank, area in enumerate(_AREAS):
+    for key in whole, re.sub(_NAME, "", whole):
+        for rank, area in enumerate(AREAS):
             if key in {entry.replace(" ", "") for entry in VOCABULARY[area]}:
                 return rank
     return None
-
-
-def mentions_area(heading: str) -> bool:
-    """Whether a heading has a word for an area among others, as "health_region" does."""
-    return any(mentions(heading, area) for area in _AREAS)
-
-
-def is_level(cell: str) -> bool:
-    """Whether a cell names a kind of area, such as "nation" or "ltla"."""
-    return area_rank(cell) is not None or words(cell) in VOCABULARY["levels"]
-
-
-def names_level(heading: str) -> bool:
-    """Whether a column says what kind of area each row is."""
-    return words(heading) in VOCABULARY["level"]
 
 
 def names_date(heading: str) -> bool:
     """Whether a heading promises dates. "Cases to date" and "cases by onset date" do not."""
     text = words(heading)
     counts = meaning(heading).measure and re.search(r"\b(to|by) ", text)
-    return bool(_PERIOD.fullmatch(text) or (_DATE.search(text) and not counts))
-
-
-def names_person(heading: str) -> bool:
-    """Whether a heading describes one person, as in a list of cases."""
-    return bool(_PERSON.search(words(heading)))
+    return bool(_PERIOD.fullmatch(text) or (re.search(_DATE, text) and not counts))
 
 
 def names_label(heading: str) -> bool:
     """Whether the numbers under a heading are plainly not counts."""
-    return bool(_LABEL.search(words(heading))) or names_person(heading)
+    return words(heading) in _CALENDAR or mentions(heading, "label", "serial", "person")
 
 
 def names_total(cell: str) -> bool:
@@ -165,14 +133,9 @@ def names_whole(region: str) -> bool:
     return words(region).replace(" wide", "wide") in VOCABULARY["whole"] or names_total(region)
 
 
-def names_birth(heading: str) -> bool:
-    """Whether the dates under a heading are birthdays."""
-    return bool(re.search(r"birth|\b(dob|born)\b|出生", words(heading)))
-
-
 def kind_in(title: str) -> str | None:
     """Find whether a title speaks of new or of cumulative counts, if only of one."""
-    found = [kind for kind, pattern in _TITLE_KINDS.items() if pattern.search(words(title))]
+    found = [kind for kind, pattern in _TITLE_KINDS.items() if re.search(pattern, words(title))]
     return found[0] if len(found) == 1 else None
 
 

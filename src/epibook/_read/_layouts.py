@@ -1,352 +1,272 @@
-"""Read a long table, a wide table or a list of cases as records of date, region and counts."""
+"""From a table in any layout to records: a date, an area and the counts, with a row for each."""
 
 import re
-from contextlib import nullcontext
-from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
+from epibook._base._cells import each_distinct, fold, is_missing
 from epibook._base._errors import several
-from epibook._read import _columns, _options
-from epibook._read._advice import ReadError, advise, collecting, doubt, extend, quote, remark, some
-from epibook._read._cells import is_date, is_number, parse_numbers
-from epibook._read._columns import Column, choose_counts, count_columns, mostly
-from epibook._read._dates import parse_dates
-from epibook._read._header import Table
-from epibook._read._headings import (
-    area_rank,
-    kind_in,
-    meaning,
-    measures_in,
-    mentions,
-    names_date,
-    names_label,
-    names_person,
-    names_total,
-    words,
-)
-from epibook._read._options import KINDS, TOTALS, Options
-from epibook._read._regions import Areas, Records, with_regions
-from epibook._read._rows import dated_rows, fill_merged, undated_totals
-from epibook._read._text import tidy
+from epibook._base._repairs import TOTALS
+from epibook._read import _headings as headings
+from epibook._read._advice import KINDS, MEASURES, ReadError, Reading, either, quote, some
+from epibook._read._dates import TIME, joined_dates, looks_like_date, read_dates
+from epibook._read._grid import check_cells
+from epibook._read._headings import area_rank, meaning, means, mentions, names_total, words
+from epibook._read._table import Table, column_named, holds_numbers, numbers, place
+
+_DATES, _COUNTS = "the dates", "the counts"  # the columns of a wide table, once it is melted
 
 
-def read_records(table: Table, name: str, options: Options) -> Records:
-    """Recognise the layout of a table and read it. `name` is the file's."""
-    regions = _columns.region_columns(table, options)
-    if table.date_columns:
-        return _wide(table, regions, name, options)
-    date = _columns.date_column(table, options)
-    named = {measure: table.find(text, measure) for measure, text in options.columns.items()}
-    numeric = _columns.numeric_columns(table, [date, *regions])
-    if options.kind == "list" or (
-        not named and not options.layout and lists_cases(table, date, numeric)
+class Records(NamedTuple):
+    """Each part has a row per record, indexed by its line in the file."""
+
+    dates: pd.Series
+    areas: pd.DataFrame  # the widest area first
+    counts: pd.DataFrame  # a column for each measure
+    rest: pd.DataFrame  # the other columns, as text
+    sources: dict[str, str]  # for each measure, the words that headed it
+    dated_by: str
+
+
+def read_records(table: Table, reading: Reading) -> Records:
+    """Find the layout, and read the table by it."""
+    rows = joined_dates(table.rows)
+    days = [heading for heading in rows if looks_like_date(heading) and not reading.date]
+    date = _DATES if days else _date_column(rows, reading)
+    areas = _area_columns(rows.drop(columns=days or date), reading, wide=bool(days))
+    measured = [h for h in rows if not days and h not in (date, *areas) and _may_count(rows[h])]
+    listed = not days and _is_list(rows.drop(columns=[date, *areas]), measured, reading)
+    rows = rows if listed else _filled(rows, areas, [] if days else [date])
+    if days:
+        rows = rows[(rows[days] != "").any(axis=1)]
+        rows = rows.melt(rows.columns.drop(days), days, _DATES, _COUNTS, ignore_index=False)
+    rows, dates = _dated(rows, date, None if listed else measured, table, reading)
+    rest = rows.drop(columns=[date, *areas])
+    rest["_time"] = each_distinct(rows[date], lambda cell: "".join(TIME.findall(cell)))
+    reading.area, reading.levels = "".join(areas[-1:]), _levels(rest)
+    named = headings.measures_in(table.title) or headings.measures_in(table.grid.name)
+    own = reading.measure or (named.pop() if len(named) == 1 and named < {*TOTALS} else "confirmed")
+    records = Records(dates, rows[areas], rows[[]], rest, {own: ""}, date)
+    if listed:
+        reading.overlap = "none"
+        return _listed(records, own)
+    about = {meaning(heading).rest or words(heading) for heading in measured}
+    if not days and (reading.layout or (not areas and words(reading.region or "%") in about)):
+        return _by_region(records, measured, own, table, reading)
+    columns = {own: _COUNTS} if days else _count_columns(rest, measured, own, table, reading)
+    if unused := some(quote(h) for h in measured if h not in columns.values()):
+        reading.notes.append(f'Left out {unused}. If one holds the cases, use confirmed="...".')
+    counts = pd.DataFrame({name: numbers(rows[h], table, reading) for name, h in columns.items()})
+    rest = rest.drop(columns=[*measured, *columns.values()])
+    records = records._replace(counts=counts, rest=rest, sources={own: ""} if days else columns)
+    return records if reading.columns else _by_label(records)
+
+
+def _levels(rows: pd.DataFrame) -> list[str]:
+    """Return a condition for each level, if a column says that the areas are of several."""
+    for heading in (h for h in rows if means(h, "level") and rows[h].nunique() > 1):
+        if any(area_rank(c) is not None or means(c, "levels") for c in rows[heading].unique()):
+            return [f"{heading}={level}" for level in rows[heading].unique()]
+    return []
+
+
+def _may_count(cells: pd.Series) -> bool:
+    if cells.head(20).map(looks_like_date).mean() > 0.5:
+        return False
+    if (sense := meaning(str(cells.name))).measure and not sense.rest:
+        worded = (re.fullmatch(r"[^\W\d]\D*", c) and not is_missing(c) for c in cells.head(20))
+        return holds_numbers(cells) or not any(worded)
+    return holds_numbers(cells) and not headings.names_label(str(cells.name))
+
+
+def _date_column(rows: pd.DataFrame, reading: Reading) -> str:
+    if reading.date:
+        return column_named(rows, reading.date, "date")
+    found: list[str] = []
+    for heading in (h for h in rows if not mentions(h, "birth")):
+        sample = [cell for cell in rows[heading].unique()[:30] if not is_missing(cell)]
+        coded = headings.names_date(heading) or mentions(heading, "week", "month")
+        shape = r"[2-6]\d{4}(\d|\.\d+)?|\d{4}-\d" if coded else "$"
+        dates = sum(looks_like_date(c) or bool(re.fullmatch(shape, c)) for c in sample)
+        if 2 * dates >= len(sample) > 0 and not any(rows[heading].equals(rows[h]) for h in found):
+            found.append(heading)
+    if len(found) == 2 and any(mentions(h, "start") for h in found):
+        found = [heading for heading in found if mentions(heading, "end")] or found
+    if len(found) != 1:
+        problem = "Several columns hold dates" if found else "No column of dates was found"
+        raise ReadError(f"{problem}. Write dates like 2020-01-23, and choose with", "date", found)
+    return found[0]
+
+
+def _area_columns(rows: pd.DataFrame, reading: Reading, *, wide: bool) -> list[str]:
+    if reading.region_column:
+        return [column_named(rows, name, "region_column") for name in reading.region_column]
+    texts = [h for h in rows if not holds_numbers(rows[h]) and not means(h, "level")]
+    ranked = {rank: h for h in reversed(texts) if (rank := area_rank(h)) is not None}
+    texts = [h for h in texts if (wide or mentions(h, *headings.AREAS)) and not _labels(rows[h])]
+    return [ranked[rank] for rank in sorted(ranked)] or texts[:1]
+
+
+def _filled(rows: pd.DataFrame, areas: list[str], date: list[str]) -> pd.DataFrame:
+    """Fill merged cells: those that are empty below a value that is never written twice."""
+    filled, keys = rows.copy(), [*areas, *date, *(h for h in rows if _labels(rows[h]))]
+    totals = [cell for h in areas + date for cell in rows[h].unique() if names_total(cell)]
+    for n, heading in enumerate(areas + date):
+        blank = (rows[heading] == "") & ~rows[keys].isin(totals).any(axis=1)
+        blank &= (rows[areas[:n]] == "").all(axis=1) if heading in areas else bool(areas)
+        if blank.sum() > (heading in date) and rows[heading][rows[heading] != ""].is_unique:
+            merged = filled.assign(**{heading: rows[heading].mask(blank).ffill().fillna("")})
+            clash = merged.loc[blank | (rows[heading] != ""), keys].duplicated().any()
+            filled = merged if not clash or filled[keys].eq("").sum(axis=1).max() > 1 else filled
+    return filled
+
+
+def _dated(
+    rows: pd.DataFrame, date: str, measured: list[str] | None, table: Table, reading: Reading
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Return the rows that have a date, and their dates. Only totals and remarks may lack one."""
+    dates, listed = read_dates(rows[date], reading, table.grid.day_zero), measured is None
+    odd = rows[dates.isna()]
+    blank, counts = odd[date].map(is_missing).astype(bool), odd[measured or []]
+    remark = ~counts.map(lambda cell: cell[:1].isdigit()).any(axis=1) & (date != _DATES)
+    remark &= ~odd[date].map(looks_like_date) & (odd[date].str.count(r"[^\W\d]") > 2 * listed)
+    total = odd.map(names_total).any(axis=1) | (blank & (not listed) & counts.eq("").all(axis=1))
+    if measured and pd.isna(dates.iloc[-1]) and blank.iloc[-1]:
+        values = numbers(rows[measured[0]], table, reading)
+        total.iloc[-1] |= values.iloc[-1] in (values.iloc[:-1].sum(), values.iloc[:-1].max())
+    if (wrong := ~(remark | total).astype(bool)).any():
+        text = f"{place(odd[date], wrong)} is no date, or lies years from the rest."
+        text = f"The date is missing on line {wrong.idxmax()}." if blank[wrong].iloc[0] else text
+        if reading.unreadable != "skip" and not (listed and blank[wrong].all()):
+            raise ReadError(f"{text} Correct it, or leave its row out with", "unreadable", ["skip"])
+        reading.notes.insert(0, f"{text} Left out {several(wrong.sum(), 'such row')}.")
+    if not dates.count():
+        raise ReadError(f"No cell under {quote(date)} is a date. Write dates like 2020-01-23.")
+    return rows[dates.notna()], dates.dropna()
+
+
+def _is_list(rows: pd.DataFrame, measured: list[str], reading: Reading) -> bool:
+    """Is each row one case? Ask if a column could hold counts, or could say who is no case."""
+    if reading.kind == "list" or reading.columns or reading.layout:
+        return reading.kind == "list"
+    serial = [h for h in rows if rows[h].is_unique and words(h) in ("case", "patient")]
+    serial += [h for h in rows if mentions(h, "serial") and rows[h].is_unique]
+    measured = [h for h in measured if h not in serial or len(rows.columns) == 1]
+    counts = [h for h in measured if not set(rows[h].unique()) <= {"0", "1", ""}]
+    personal = serial or any(mentions(h, "person") for h in rows)
+    if measured and (
+        not personal or any(meaning(h).measure and not meaning(h).rest for h in counts)
     ):
-        return case_list(table, date, regions, options)
-    titles = _titles(table, name)
-    if options.layout == "regions":
-        return _column_per_region(table, date, numeric, titles, options)
-    # With no region column, a region may be part of the headings, as in 湖北累计确诊.
-    area = "" if regions else words(options.region or "")
-    sources = count_columns(table, numeric, named, area, options, date=None if regions else date)
-    label = _columns.label_column(table, [date, *regions])
-    sources = _by_titles(sources, titles, label is None and not named, options)
-    used = [source.position for source in sources.values()]
-    ranks = [area_rank(table.headings[column]) for column in regions]
-    (rank, *others) = {area_rank(meaning(source.heading).rest) for source in sources.values()}
-    if repeated := rank is not None and not others and rank in ranks[:-1]:
-        regions = regions[: ranks.index(rank) + 1]
-        remark(
-            "By its heading, each count is that of the whole "
-            f"{quote(table.headings[regions[-1]])}. It counts once, however many rows repeat it."
+        return False
+    if others := [h for h in counts if not serial or words(h) == "freq"]:
+        text = f"Each row may be one case, or {quote(others[0])} may hold counts. Use"
+        raise ReadError(f"{text} {either('confirmed', others)}, or else", "kind", ["list"])
+    cells = {h: rows[h].unique()[:20] for h in rows}
+    tested = any(all(means(cell, "positive") for cell in found) for found in cells.values())
+    for heading, found in cells.items():
+        status = means(heading, "status") or meaning(heading)[::2] == ("confirmed", "")
+        noes = [cell for cell in found if means(cell, "negative") or (status and means(cell, "no"))]
+        if noes and (status or not tested):
+            text = f"Some rows have {quote(noes[0])} under {quote(heading)}, and may be no cases."
+            text += ' To count every row, use kind="list". To leave those out, use'
+            raise ReadError(text, "where", [f"{heading}!={noes[0]}"])
+    return True
+
+
+def _listed(records: Records, measure: str) -> Records:
+    """Count a list's cases, with a row for each day and area."""
+    days, keys = pd.date_range(records.dates.min(), records.dates.max()), records.areas
+    areas = keys.drop_duplicates() if keys.size else pd.DataFrame(index=[0])
+    check_cells(10 * len(days) * len(areas))
+    sizes = keys.assign(_day=records.dates).value_counts().rename(measure).reset_index()
+    every = areas.merge(pd.DataFrame({"_day": days}), "cross").merge(sizes, "left").fillna(0)
+    parts = every["_day"], every[keys.columns], every[[measure]].astype(float), every[[]]
+    return Records(*parts, {measure: "new cases"}, records.dated_by)
+
+
+def _labels(cells: pd.Series) -> bool:
+    """Does every cell of this column name a kind of count, such as "Deaths"?"""
+    senses = [meaning(cell) for cell in cells.unique()[:12] if cell]
+    return bool(senses) and all(s.measure in MEASURES and not s.rest for s in senses)
+
+
+def _by_label(records: Records) -> Records:
+    """Give each kind of count its own column, if a column of labels says what each row counts."""
+    labels = next((c for _, c in records.rest.items() if _labels(c) and (c != "").all()), None)
+    if labels is None or records.counts.shape[1] > 1:
+        return records
+    kind = meaning(*records.sources.values()).kind or ""
+    sources = {str(meaning(cell).measure): f"{kind} {cell}".strip() for cell in labels.unique()}
+    if len(sources) < len(set(map(fold, labels.unique()))):
+        choices = [f"{labels.name}={cell}" for cell in labels.unique()]
+        raise ReadError("Several kinds of row count one thing. Keep some, with", "where", choices)
+    kinds = each_distinct(labels, lambda cell: meaning(cell).measure)
+    counts = pd.DataFrame({n: records.counts.iloc[:, 0].where(kinds == n) for n in sources})
+    rest = records.rest.drop(columns=labels.name).assign(_measure=kinds)
+    return records._replace(counts=counts, rest=rest, sources=sources)
+
+
+def _by_region(
+    records: Records, measured: list[str], own: str, table: Table, reading: Reading
+) -> Records:
+    """Read a column for each region. A heading such as "Deaths_North" also says what it counts."""
+    parts, sources = [], dict[str, str]()
+    for heading in measured:
+        (measure, _, rest), name = meaning(heading), heading
+        if measure in MEASURES and not rest:
+            reading.notes.append(f"Left out {quote(heading)}, which names no region.")
+            continue
+        if measure in MEASURES:
+            name = [*re.findall("(?i)" + rest.replace(" ", r"[\W_]*"), heading), rest][0]
+        sources.setdefault(
+            measure := own if name == heading else measure, heading * (name != heading)
         )
-    fill_merged(table, regions, date)
-    if regions:
-        fill_merged(table, [date], regions[-1])
-    rows, dates = dated_rows(table, date, used, options)
-    rows, dates, names, areas = with_regions(table, rows, dates, regions, options)
-    frame = pd.DataFrame({"date": dates, "region": options.region if area else names, "row": rows})
-    for measure, source in sources.items():
-        frame[measure] = _numbers(table, rows, [source.position], options)
-        if measure not in named and not options.kind and frame[measure].isna().any():
-            _prefer_running_total(table, frame, sources, measure, numeric, options)
-    if repeated:
-        frame = frame[~frame.assign(row=table.body[rows, date]).duplicated()]
-    if label is not None and list(sources) == ["confirmed"]:
-        # With one row to a date, a column that is named, or is headed "confirmed", needs no labels.
-        clear = named or mentions(sources["confirmed"].heading, "confirmed")
-        if not clear or frame.duplicated(["date", "region"]).any():
-            frame, kind = frame.rename(columns={"confirmed": "value"}), sources["confirmed"].kind
-            return replace(_by_label(table, label, frame, areas, kind, options), date=date)
-        note = f"Every row counts, whatever it says under {quote(table.headings[label])}."
-        kinds = [f"{table.headings[label]}={cell}" for cell in table.samples[label]]
-        if len(kinds) > 1:
-            doubt(f"{note} To keep one kind of row, use", "where", kinds)
-    return Records(frame, sources, areas, date=date)
+        values = numbers(records.rest[heading], table, reading).to_frame(measure)
+        parts.append(values.assign(region=name, _day=records.dates, _measure=measure))
+    if not parts:
+        raise ReadError("No column of numbers is headed by a region. Leave out", "layout")
+    every, reading.area = pd.concat(parts), ""
+    columns = every["_day"], every[["region"]], every[list(sources)], every[["_measure"]]
+    return Records(*columns, sources, records.dated_by)
 
 
-def _prefer_running_total(
-    table: Table,
-    frame: pd.DataFrame,
-    sources: dict[str, Column],
-    measure: str,
-    numeric: list[int],
-    options: Options,
-) -> None:
-    """Replace daily counts that have blanks by a column that is seen to be their running total."""
-    for column in (i for i in numeric if meaning(table.headings[i]).measure == measure):
-        totals = pd.Series(_numbers(table, frame["row"].to_numpy(), [column], options, check=True))
-        rises = totals[frame["date"].argsort()].groupby(frame["region"]).diff().sort_index()
-        agree = (rises == frame[measure])[rises.notna() & (frame[measure] > 0)]
-        if totals.notna().all() and agree.size > 3 and agree.all():
-            heading = table.headings[column]
-            remark(
-                f"Used {quote(heading)}: it is the running total of "
-                f"{quote(sources[measure].heading)}, and has no blanks."
-            )
-            frame[measure], sources[measure] = totals, Column(column, heading, "cumulative")
-            return
+def _count_columns(
+    rows: pd.DataFrame, measured: list[str], own: str, table: Table, reading: Reading
+) -> dict[str, str]:
+    """Return the heading of each measure. Ask if two columns could hold it, and they disagree."""
+    chosen = {name: column_named(rows, given, name) for name, given in reading.columns.items()}
+    for heading in (h for h in chosen.values() if mentions(h, "derived")):
+        text = f"{quote(heading)} seems to hold a rate or a moving sum, which adds up to no total."
+        if not (reading.kind or reading.kinds):
+            raise ReadError(f"{text} If it does hold counts, say which kind, with", "kind", KINDS)
+    scope = meaning(chosen.get("confirmed", "")).rest  # as in "Hubei cases" and "Hubei deaths"
+    free = {h: meaning(h) for h in measured if h not in chosen.values()}
+    for name in (name for name in MEASURES if name not in chosen):
+        for wanted in ((name, scope), (name, ""), ("count" * (name == own and not chosen), "")):
+            found = [h for h, sense in free.items() if sense[::2] == wanted and name not in chosen]
+            chosen |= _best(name, {h: numbers(rows[h], table, reading) for h in found}, reading)
+    unknown = [h for h, sense in free.items() if sense.measure in (None, "confirmed")]
+    caseless = unknown and "confirmed" not in chosen and not reading.columns and own == "confirmed"
+    if caseless or not chosen.keys() & TOTALS:
+        text = "No heading plainly says that its column holds the cases."
+        text += ' If each column is a region, use layout="regions".' if unknown[1:] else ""
+        raise ReadError(f"{text} Name the column, with", "confirmed", unknown or measured)
+    return chosen
 
 
-def _titles(table: Table, name: str) -> list[str]:
-    return [table.grid.sheet, " ".join(table.grid.cells[: table.header].flat), name]
-
-
-def _by_titles(
-    sources: dict[str, Column], titles: list[str], free: bool, options: Options
-) -> dict[str, Column]:
-    """Let the titles say what a heading leaves open. If `free`, nothing else names the count."""
-    hint = next(filter(None, map(kind_in, titles)), None)
-    sources = {measure: source._replace(hint=hint) for measure, source in sources.items()}
-    if not free or list(sources) != ["confirmed"]:
-        return sources
-    source, said = sources["confirmed"], [measures_in(title) & set(TOTALS) for title in titles]
-    bare = meaning(source.heading).measure == "count"
-    if bare and not options.measure and next(filter(None, said), {"confirmed"}) != {"confirmed"}:
-        return {_measure_from_titles(titles): source}
-    if not bare and not mentions(source.heading, "confirmed"):  # "cases" of what?
-        for title, found in zip(titles[:2], said, strict=False):
-            if len(found) == 1 and (measure := min(found)) != "confirmed":
-                note = (
-                    f"Read {quote(source.heading)} as confirmed cases, though the table is called "
-                )
-                remark(f"{note}{quote(tidy(title))}. If wrong, use", measure, [source.heading])
-    return sources
-
-
-def _column_per_region(
-    table: Table, date: int, numeric: list[int], titles: list[str], options: Options
-) -> Records:
-    totals = [i for i in numeric if names_total(table.headings[i])]
-    if not (columns := [i for i in numeric if i not in totals and _may_be_region(table, i)]):
-        raise ReadError("There is no column of numbers to take for a region. Leave out", "layout")
-    known = {date, *columns}
-    if others := [quote(h) for i, h in enumerate(table.headings) if h and i not in known]:
-        remark(f"Left out {some(others, 8)}: not regions.")
-    rows, dates = dated_rows(table, date, columns, options)
-    names, measure = [table.headings[i] for i in columns], options.measure
-    measure = measure or _measure_from_titles(titles)
-    frame = pd.DataFrame(
-        {
-            "date": np.repeat(dates, len(names)),
-            "region": np.tile(np.array(names, object), len(rows)),
-            "row": np.repeat(rows, len(names)),
-            measure: _numbers(table, rows, columns, options),
-        }
-    )
-    kind = None if options.kind else _kind_from_titles(titles)
-    areas = Areas({name: (name,) for name in names})
-    stated = None
-    if len(totals) == 1:
-        values = _numbers(table, rows, totals, options, check=True)
-        stated = pd.Series(values, dates, name=table.headings[totals[0]]).groupby(level=0).last()
-    return Records(frame, {measure: Column(-1, "", kind)}, areas, date=date, stated=stated)
-
-
-def _may_be_region(table: Table, column: int) -> bool:
-    """Whether a column of numbers is not a second date, a rate, or a count such as "deaths"."""
-    heading = table.headings[column]
-    measure, _, rest = meaning(heading)
-    other = names_date(heading) or (measure and not rest) or mentions(heading, "derived")
-    return not other and "%" not in heading and not all(map(is_date, table.samples[column]))
-
-
-def _numbers(
-    table: Table, rows: np.ndarray, columns: list[int], options: Options, *, check: bool = False
-) -> np.ndarray:
-    """Read counts. If they serve only as a `check`, their faults are passed over."""
-
-    def place(index: int) -> str:
-        return table.place(rows[index // len(columns)], columns[index % len(columns)])
-
-    cells, separator = table.body[rows[:, None], columns].ravel(), table.grid.separator
-    with collecting() if check else nullcontext():
-        return parse_numbers(cells, place, options, separator=separator, strict=not check)
-
-
-def _wide(table: Table, regions: list[int], name: str, options: Options) -> Records:
-    columns = table.date_columns
-    cells = np.array(table.headings, dtype=object)[columns]
-    header = table.grid.place(table.header)
-    dates = parse_dates(cells, lambda i: f"{header}, column {columns[i] + 1}", options)
-    between = set(range(columns[0], columns[-1])) - set(columns)
-    faulty = [columns[i] for i in np.flatnonzero(np.isnat(dates))]
-    faulty += [i for i in sorted(between) if any(map(str.isdigit, table.headings[i]))]
-    if faulty:
-        where = f"{quote(table.headings[faulty[0]])} ({header}, column {faulty[0] + 1})"
-        raise ReadError(f"The heading {where} stands among dates but is not one. Correct it.")
-    after = [i for i in range(columns[0], len(table.headings)) if table.samples[i]]
-    if after := [i for i in after if i not in regions and mostly(table.samples[i], is_number)]:
-        remark(f"Left out {some(quote(table.headings[i]) for i in after)}: not dates.")
-    label = _columns.label_column(table, regions, options.columns.values())
-    if not regions:
-        texts = [i for i, c in enumerate(table.samples) if c and not mostly(c, is_number)]
-        regions = [i for i in texts if i != label][:1]
-    labels = [*regions, *([] if label is None else [label])]
-    if labels:
-        fill_merged(table, labels[:-1], labels[-1])
-    rows = undated_totals(table, labels)
-    rows, _, names, areas = with_regions(table, rows, 0 * rows, regions, options)
-    frame = pd.DataFrame(
-        {
-            "date": np.tile(dates, len(rows)),
-            "region": np.repeat(names, len(dates)),
-            "row": np.repeat(rows, len(dates)),
-            "value": _numbers(table, rows, columns, options),
-        }
-    )
-    titles = _titles(table, name)
-    kind = None if options.kind else _kind_from_titles(titles)
-    if label is not None:
-        return _by_label(table, label, frame, areas, kind, options)
-    measure = options.measure or _measure_from_titles(titles)
-    return Records(frame.rename(columns={"value": measure}), {measure: Column(-1, "", kind)}, areas)
-
-
-def _kind_from_titles(titles: list[str]) -> str | None:
-    for title in titles:
-        if kind := kind_in(title):
-            note = f"Read the counts as {kind}, going by {quote(tidy(title))}. If not, use"
-            remark(note, "kind", [other for other in KINDS if other != kind])
-            return kind
-    return None
-
-
-def _measure_from_titles(titles: list[str]) -> str:
-    for title in titles:
-        found = sorted(measures_in(title) & set(TOTALS))
-        if len(found) > 1:
-            problem = f"The table does not say what it counts, and {quote(tidy(title))} names"
-            raise ReadError(f"{problem} {' and '.join(found)}. Choose with", "measure", found)
-        if found:
-            note = f"Read the counts as {found[0]}, going by {quote(tidy(title))}. If not, use"
-            remark(note, "measure", [m for m in TOTALS if m not in found])
-            return found[0]
-    note = "The table does not say what it counts, so it was read as confirmed cases. If not, use"
-    remark(note, "measure", TOTALS[1:])
-    return "confirmed"
-
-
-def _by_label(
-    table: Table, column: int, frame: pd.DataFrame, areas: Areas, kind: str | None, options: Options
-) -> Records:
-    """Spread a column of values over the counts that another column names."""
-    codes, labels = pd.factorize(np.array([tidy(c) for c in table.body[:, column]], dtype=object))
-    headings = dict(enumerate(labels))
-    named = {m: list(labels).index(text) for m, text in options.columns.items() if text in labels}
-    sources = choose_counts(headings, named, options)
-    if not sources:
-        problem = f"No value under {quote(table.headings[column])} clearly names a count."
-        raise ReadError(f"{problem} Rename them to confirmed, recovered or deaths.")
-    measures = np.full(len(codes), "", dtype=object)
-    for measure, source in sources.items():
-        measures[codes == source.position] = measure
-        frame[measure] = frame["value"].where(measures[frame["row"]] == measure)
-    rows = np.unique(frame["row"])
-    if unused := set(labels[codes[rows[measures[rows] == ""]]]):
-        doubt(f"Left out the rows labelled {some(map(quote, sorted(unused)))}.")
-    frame = frame[measures[frame["row"]] != ""].drop(columns="value")
-    sources = {m: source._replace(kind=source.kind or kind) for m, source in sources.items()}
-    return Records(frame, sources, areas, measures)
-
-
-_NOT_CASES = ("negative", "not a case", "ruled out", "discarded", "excluded", "阴性", "排除")
-
-
-def lists_cases(table: Table, date: int, numeric: list[int]) -> bool:
-    """Whether each row is one person: nothing counts cases, and people or dates recur."""
-    people = any(names_person(heading) or words(heading) == "case" for heading in table.headings)
-    numbered = any(
-        re.fullmatch(r"(patient|case|person) (id|no|number)", words(heading))
-        and pd.Index(table.body[:, column]).is_unique
-        for column, heading in enumerate(table.headings)
-    )
-    for column in numeric:
-        measure, _, rest = meaning(table.headings[column])
-        measure = None if numbered and rest else measure  # such as "infected by"
-        yes_or_no = {cell.strip() for cell in table.samples[column]} <= {"0", "1"}
-        if not people or measure in ("confirmed", "count") or (measure and not yes_or_no):
-            return False
-    if any(
-        meaning(h).measure and not c for h, c in zip(table.headings, table.samples, strict=True)
-    ):
-        return people  # A column of counts that is wholly empty does not make a list.
-    identified = any(names_label(h) and "id" in words(h).split() for h in table.headings)
-    dates = table.body[:, date]
-    rows_a_day = pd.Series(dates).value_counts()
-    regular = len(rows_a_day) > 2 and (rows_a_day == rows_a_day.median()).mean() >= 0.8
-    if regular and not (identified or numbered) and any(len(table.samples[i]) > 2 for i in numeric):
-        return False  # A row for each group on each day, with numbers: a table of counts.
-    recurring = any(is_date(cell, serials=True) for cell in dates[pd.Index(dates).duplicated()])
-    return people or identified or recurring
-
-
-def _check_all_are_cases(table: Table) -> None:
-    """Catch a list of tests or of notifications, some of which were not cases."""
-    for column, cells in enumerate(table.samples):
-        against = [cell for cell in cells if words(cell) in _NOT_CASES]
-        if against and any(meaning(cell).measure == "confirmed" for cell in cells):
-            where = table.place(int(np.argmax(table.body[:, column] == against[0])), column)
-            text = advise(
-                f"This looks like a list of cases, but it has {quote(against[0])} ({where}). "
-                "Leave out such rows with",
-                "where",
-                [f"{table.headings[column]}!={against[0]}"],
-            )
-            raise ReadError(extend(text, "Or count every row with"), "kind", ["list"])
-
-
-def case_list(table: Table, date: int, regions: list[int], options: Options) -> Records:
-    """Count the rows on each day in each region."""
-    if options.kind != "list":
-        _check_all_are_cases(table)
-    rows, dates = dated_rows(table, date, None, options)
-    rows, dates, names, areas = with_regions(table, rows, dates, regions, options, listed=True)
-    days = np.arange(dates.min(), dates.max() + 1)
-    codes, distinct = pd.factorize(names)
-    size = len(days) * len(distinct)
-    _options.check_size(size, _options.MAX_RESULT_ROWS, "Its regions and days make", "rows")
-    measure = options.measure or "confirmed"
-    cases = np.bincount(codes * len(days) + (dates - days[0]).astype(int), minlength=size)
-    frame = pd.DataFrame(
-        {
-            "date": np.tile(days, len(distinct)),
-            "region": np.repeat(distinct, len(days)),
-            "row": 0,
-            measure: cases.astype(float),
-        }
-    )
-    remark(
-        f"Read as a list of {several(len(rows), 'case')}, one to a row, counted as {measure} on "
-        f"the dates under {quote(table.headings[date])} ({days[0]} to {days[-1]})."
-    )
-    if (label := _columns.label_column(table, [date, *regions])) is not None:
-        remark(f"Every row counts, whatever it says under {quote(table.headings[label])}.")
-    for column, heading in enumerate(table.headings):
-        if "id" in words(heading).split() or words(heading) == "case":
-            known = pd.Series(table.body[rows, column]).loc[lambda cells: cells != ""]
-            if again := int(known.duplicated().sum()):
-                remark(f"{quote(heading)} recurs in {several(again, 'row')}; all count.")
-            break
-    return Records(frame, {measure: Column(date, "", "list")}, areas, date=date)
+def _best(name: str, columns: dict[str, pd.Series], reading: Reading) -> dict[str, str]:
+    """Of a measure's columns, take a full one of whole numbers, and totals before their rises."""
+    whole = {h: v for h, v in columns.items() if not (v % 1).any()}
+    columns = whole or {h: v for h, v in columns.items() if "incidence" not in words(h)}
+    fullest = max((v.count() for v in columns.values()), default=0)
+    columns = {h: v for h, v in columns.items() if v.count() >= 0.8 * fullest}
+    totals = [h for h in columns if meaning(h)[:2] == (name, "cumulative")]
+    for heading, v in columns.items() if not totals else ():
+        rises = (w for h, w in columns.items() if h != heading)
+        if any(((v.diff() == w) | (v.diff(-1) == w))[w > 0].mean() > 0.7 for w in rises):
+            totals, reading.kinds = [heading], {name: "cumulative", **reading.kinds}
+    if len(found := totals or list(columns)) > 1:
+        option = name if name in TOTALS else "confirmed"
+        raise ReadError("Several columns could hold one count. Choose with", option, found)
+    return dict.fromkeys([name], found[0]) if found else {}

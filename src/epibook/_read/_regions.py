@@ -1,185 +1,199 @@
-"""Name the region of each record, and find a region by its name."""
+"""The result of a reading, and its regions. Rows are added up only when that is asked for."""
 
-import difflib
-import re
-from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+import csv
+import io
+from collections import Counter
+from collections.abc import Collection
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
 
+from epibook._base._cells import as_text, each_distinct, fold, from_text, write_number
 from epibook._base._errors import several
-from epibook._read._advice import ReadError, quote, remark
-from epibook._read._columns import Column
-from epibook._read._header import Table
-from epibook._read._headings import is_level, names_level, names_total
-from epibook._read._options import Options
-from epibook._read._rows import note_skipped
-from epibook._read._text import fold, from_text, plain, tidy
+from epibook._read._advice import FURTHER, ReadError, Reading, quote, some
+from epibook._read._headings import names_total, names_whole
 
-Path = tuple[str, ...]  # From the widest area to the narrowest, such as ("China", "Henan").
-
-UNNAMED = "(no region)"
-GRAND_TOTAL = "(all regions)"
-ALL = "all"  # Asks for the sum of every region.
+Path = tuple[str, ...]  # a region's name, after those of the areas that it lies in
+_TWICE = (
+    "{} seems to hold people of other regions, so a sum could count them twice. Say whether the "
+    "largest region holds all the rest, or none holds another, with"
+)
 
 
-@dataclass
-class Areas:
-    """The regions of a file and the larger areas that hold them."""
-
-    paths: dict[str, Path] = field(default_factory=dict)
-    children: dict[str, list[str]] = field(default_factory=dict)
-    levels: dict[str, set[str]] = field(default_factory=dict)  # keyed like "areaType=nation"
-
-    def within(self, name: str) -> list[str]:
-        """List an area and everything inside it."""
-        return [name, *(n for child in self._inside(name) for n in self.within(child))]
-
-    def parts(self, name: str, present: Collection[str]) -> list[str]:
-        """List the largest regions inside an area that have rows, so none is counted twice."""
-        return [
-            part
-            for child in self._inside(name)
-            for part in ([child] if child in present else self.parts(child, present))
-        ]
-
-    def find(self, wanted: str, present: Collection[str]) -> str:
-        """Match a name, in any letter case, with or without its country or a final 省 or 市."""
-        known = list(dict.fromkeys([*present, *self.paths]))
-        if wanted in known:
-            return wanted
-        for key in fold, lambda text: re.sub(r"(省|市|自治区|特别行政区|\W+)$", "", plain(text)):
-            found = [name for name in known if key(wanted) in map(key, self._aliases(name))]
-            if len(found) == 1:
-                return found[0]
-            if found:
-                raise ReadError(f"Several regions are called {quote(wanted)}. Use", "region", found)
-        if (fold(wanted) == ALL or names_total(wanted)) and self.paths:
-            return ALL
-        close = difflib.get_close_matches(wanted, known, n=5)
-        choices = close + [name for name in known if name not in close]
-        raise ReadError(f"There is no region {quote(wanted)}. Use", "region", choices)
-
-    def _inside(self, name: str) -> list[str]:
-        if name != ALL or name in self.paths:
-            return self.children.get(name, [])
-        widest = [area for area, path in self.paths.items() if len(path) == 1]
-        return [*widest, UNNAMED]
-
-    def _aliases(self, name: str) -> list[str]:
-        path = self.paths.get(name) or (name,)
-        return [name, path[-1], ", ".join(path[::-1]), "/".join(path)]
+def name_regions(areas: pd.DataFrame) -> tuple[pd.Series, dict[str, Path]]:
+    """Return each row's region, and the path of each region and area. Names are made unique."""
+    keys = areas.assign(_last="").iloc[:, 0].str.cat(areas.iloc[:, 1:].assign(_last=""), "\n")
+    spelling: dict[str, str] = {}
+    paths = {}
+    for key in keys.unique():
+        names = filter(None, key.split("\n"))
+        paths[key] = tuple(spelling.setdefault(fold(n).rstrip("."), from_text(n)) for n in names)
+    every = {path[:n] for path in paths.values() for n in range(1, len(path) + 1)}
+    uses = Counter(path[-1] for path in every)
+    unique = {path: path[-1] if uses[path[-1]] == 1 else ", ".join(path[::-1]) for path in every}
+    regions = each_distinct(keys, lambda key: unique.get(paths[key], ""))
+    return regions, {name: path for path, name in unique.items()}
 
 
-def name_regions(
-    table: Table, rows: np.ndarray, dates: np.ndarray, columns: list[int], *, whole: bool
-) -> tuple[np.ndarray, np.ndarray, Areas]:
-    """Return each row's region, a mask of the rows that are not totals, and the areas.
+def holders(totals: pd.DataFrame) -> dict[str, bool]:
+    """Find the columns that seem to hold others, and say whether each is exactly a sum of several.
 
-    With `whole`, rows of one grand total are kept as a region.
+    One does if it is within 5% of all the rest, or if its reports go up and down with theirs,
+    or with those of the few that non-negative least squares picks out.
     """
-    if not columns:
-        return np.full(len(rows), "", dtype=object), np.full(len(rows), True), Areas()
-    levels = [_names(table.body[rows, column], dates) for column in columns]
-    codes, distinct = pd.MultiIndex.from_arrays(levels).factorize()
-    paths = [_path(cells) for cells in distinct]
-    is_total = np.array([not p and any(c) for p, c in zip(paths, distinct, strict=True)])
-    if not any(paths):  # Nothing but "Total" or "All", which is then the one region.
-        paths, is_total = [tuple(filter(None, c)) for c in distinct], np.zeros_like(is_total)
-    elif whole and is_total.sum() == 1 and pd.Index(dates[is_total[codes]]).is_unique:
-        name = next(filter(None, distinct[(index := int(is_total.argmax()))]))
-        if names_total(name) and not re.search(r"sub|average|mean|小计|平均|total \w", fold(name)):
-            paths[index], is_total[index] = (f"{name} {GRAND_TOTAL}",), False
-    note_skipped(table, rows[is_total[codes]].tolist(), "of totals")
-    areas = _areas(paths)
-    names = {path: name for name, path in areas.paths.items()} | {(): UNNAMED * any(paths)}
-    regions = np.array([names[path] for path in paths], dtype=object)[codes]
-    for column, heading in enumerate(table.headings):
-        if (
-            names_level(heading)
-            and column not in columns
-            and sum(map(is_level, table.samples[column])) > 1
-        ):
-            for level, members in pd.Series(regions).groupby(table.body[rows, column]):
-                areas.levels[f"{heading}={level}"] = set(members)
-    if (unnamed := rows[(regions == UNNAMED) & ~is_total[codes]]).size and () in paths:
-        remark(
-            f"No region is named in {several(unnamed.size, 'row')}, from "
-            f"{table.place(unnamed[0])}. These are listed as {UNNAMED}."
+    from scipy.optimize import nnls
+
+    totals, found = totals.ffill().fillna(0), dict[str, bool]()
+    rises, order = totals.diff().fillna(totals), totals.sum().sort_values(ascending=False).index
+    for n, name in enumerate(order[: min(20, order.size - 1)]):
+        own, rest = totals[name], order.drop([*found, name])
+        shares = (
+            nnls(rises[rest], rises[name], maxiter=100 * rest.size)[0]
+            if n < 1e6 / rises.size
+            else 0
         )
-    return regions, ~is_total[codes], areas
+        for parts in (rest, rest[np.broadcast_to(shares, rest.shape) > 0.5]):
+            whole = totals[parts].sum(axis=1)
+            exact, off = own.eq(whole).all(), (whole - own).abs().sum() / max(own.sum(), 1)
+            swings = np.diff([own, whole], 2)
+            follows = len(own) > 7 and np.diff(swings, axis=0).std() < swings.std() / 3
+            near = off < (0.3 if follows else 0.05 * (parts is rest)) and parts.size > 1
+            if (exact and own.nunique() > 1) or near:
+                found.setdefault(name, bool(exact and parts.size > 1 and own.nunique() > 3))
+        coarse = totals[order[: n + 1]].sum(axis=1)  # a second way to divide the same people
+        if n and not found and own.nunique() > 3 and coarse.eq(totals.sum(axis=1) / 2).all():
+            found = dict.fromkeys(order[: n + 1], False)
+    return found
 
 
-def _names(cells: np.ndarray, dates: np.ndarray) -> np.ndarray:
-    """Tidy a column of names, and make one of those that differ only in how they are typed.
+class Counts:
+    """Running totals by date and region.
 
-    Names that differ in more than letter case stay apart if they have rows for the same date.
+    Attributes
+    ----------
+    table : DataFrame
+        date, region, confirmed, recovered and deaths, then any of suspected, active and severe.
+        Sorted by region and date; NaN where unknown. If the file names no region, it is "".
+    notes : list of str
+        What was left out, and faults in the figures.
     """
-    codes, distinct = pd.factorize(cells)
-    names = [from_text(tidy(cell)) for cell in distinct]
-    alike = defaultdict(list)
-    for code, name in enumerate(names):
-        alike[re.sub(r"[\s.,*'’_-]+(?!\d)", "", plain(name)) or name].append(code)
-    groups: list[list[int]] = []
-    for members in (members for members in alike.values() if len(members) > 1):
-        by_case = defaultdict(list)
-        for code in members:
-            by_case[names[code].casefold()].append(code)
-        days = np.concatenate([np.unique(dates[np.isin(codes, each)]) for each in by_case.values()])
-        groups += [members] if np.unique(days).size == days.size else by_case.values()
-    noted = False
-    for group in groups:
-        spellings = {names[code] for code in group}
-        kept = max(spellings, key=lambda n: (fold(n) == n.casefold(), n.istitle(), -len(n), n))
-        if len(spellings) > 1 and not noted:
-            other, noted = min(spellings - {kept}), True
-            remark(f"Took names such as {quote(other)} and {quote(kept)} for one region.")
-        for code in group:
-            names[code] = kept
-    return np.array(names, dtype=object)[codes]
 
+    def __init__(self, rows: pd.DataFrame, paths: dict[str, Path], reading: Reading) -> None:
+        self._rows, self._paths, self._reading, self.notes = rows, paths, reading, reading.notes
+        totals = rows["region"].isin([name for name in paths if names_total(paths[name][-1])])
+        self.table = rows if totals.all() else rows[~totals].reset_index(drop=True)
 
-def _path(cells: Sequence[str]) -> Path:
-    # "Total" or "Confirmed" in place of a province marks the row of the whole country.
-    return tuple(c for c in cells if c and not names_total(c) and fold(c) != "confirmed")
+    @property
+    def regions(self) -> list[str]:
+        """The regions that have rows in the table."""
+        return self.table["region"].unique().tolist()
 
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """Areas with no rows of their own, such as a country, and the regions that make them up."""
+        regions = self.regions
+        absent = sorted(self._paths.keys() - set(regions))
+        return {name: parts for name in absent if (parts := self._within(name, regions))}
 
-def _areas(paths: Sequence[Path]) -> Areas:
-    """Name each area by its last part, adding the areas around it where names clash."""
-    every = sorted({path[:length] for path in paths for length in range(1, len(path) + 1)})
-    uses = Counter(path[-1].casefold() for path in every)
-    names = {p: p[-1] if uses[p[-1].casefold()] == 1 else ", ".join(p[::-1]) for p in every}
-    children = defaultdict(list)
-    for path in every:
-        if len(path) > 1:
-            children[names[path[:-1]]].append(names[path])
-    return Areas({name: path for path, name in names.items()}, dict(children))
+    def _within(self, area: str, regions: Collection[str]) -> list[str]:
+        path = self._paths.get(area, ())
+        return [r for r in regions if r != area and self._paths.get(r, ())[: len(path)] == path]
 
+    def _find(self, name: str | None) -> str:
+        known = list(dict.fromkeys([*self.regions, *self._paths]))
+        if name is None and len(self.regions) == 1:
+            return self.regions[0]
+        if name is None:
+            raise ReadError("There are several regions. Choose with", "region", [*known, "all"])
+        found = [each for each in known if fold(each) == fold(str(name))]
+        if found or fold(str(name)) == "all":
+            return [*found, "all"][0]
+        near = [each for each, path in self._paths.items() if fold(path[-1]) == fold(str(name))]
+        near = sorted(near) or get_close_matches(str(name), known, 5, 0.5) or known
+        raise ReadError(f"No one region is called {quote(name)}. Choose with", "region", near)
 
-@dataclass
-class Records:
-    """Counts as the file gives them: not yet sorted, merged or added up."""
+    def region(self, name: str | None = None) -> pd.DataFrame:
+        """Return one region's counts, or the sum over one of the `groups`, indexed by date.
 
-    frame: pd.DataFrame  # date, region, row (of the table's body), then one column per count
-    sources: dict[str, Column]
-    areas: Areas
-    labels: np.ndarray | None = None  # the count on each body row, if a column says which
-    date: int | None = None  # the column of dates, unless they are headings
-    stated: pd.Series | None = None  # a column of totals beside the regions' columns, by date
+        The name may be left out if there is only one region. "all" adds up every region. What a sum
+        added is named in `notes`.
+        """
+        name, present = self._find(name), self._rows["region"].unique()
+        parts = self._within(name, present) if name else []
+        if name in present and not (parts and self._is_one_more(name, parts)):
+            rows = self._rows[self._rows["region"] == name].drop(columns="region").set_index("date")
+            text = f"Used the rows of {quote(name)}, without adding {some(map(quote, parts), 3)}."
+            self._note(f'{text} To add those, use overlap="none".' if parts else "")
+        else:
+            parts = self._once([*parts, name] if name in present else parts)
+            self._note(f"Added up {several(len(parts), 'region')}: {some(map(quote, parts), 40)}.")
+            series = {column: self._series(parts, column) for column in self._rows.columns[2:]}
+            rows = pd.DataFrame({c: each.sum(axis=1, skipna=False) for c, each in series.items()})
+            if (unknown := self._series(parts).isna().any(axis=1)).any():
+                self._note(
+                    f"The sum is unknown on {unknown.idxmax():%Y-%m-%d}, for a region has no count "
+                    'there. If it has no row, use absent="carry" to keep its last total, or '
+                    'absent="zero" if it goes on under another name.'
+                )
+        rows.attrs = dict(self._reading.attrs)
+        return rows
 
+    def _note(self, text: str) -> None:
+        self.notes += [text] if text and text not in self.notes else []
 
-def with_regions(
-    table: Table,
-    rows: np.ndarray,
-    dates: np.ndarray,
-    columns: list[int],
-    options: Options,
-    *,
-    listed: bool = False,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, Areas]:
-    """Name each row's region, and drop the rows of totals. If `listed`, each row is one case."""
-    whole = not listed and names_total(str(options.region or ""))
-    names, keep, areas = name_regions(table, rows, rows if listed else dates, columns, whole=whole)
-    return rows[keep], dates[keep], names[keep], areas
+    def _series(self, regions: list[str], column: str | None = None) -> pd.DataFrame:
+        """Return a column per region. Before its first row, a region has had none."""
+        rows = self._rows[self._rows["region"].isin(regions)]
+        column = column or rows.iloc[:, 2:].count().idxmax()
+        values = rows.fillna({column: np.inf}).pivot(index="date", columns="region", values=column)
+        absent = "carry" if column in self._reading.daily else self._reading.absent
+        if absent == "carry" and column not in FURTHER:
+            values = values.ffill()
+        values = values.mask(values.isna() if absent == "zero" else ~values.notna().cummax(), 0)
+        return values.where(np.isfinite(values) & rows[column].notna().any())
+
+    def _is_one_more(self, area: str, parts: list[str]) -> bool:
+        """An area's own rows cannot hold its parts if they have under half as many."""
+        last = self._series([area, *parts]).ffill().iloc[-1]
+        return bool(self._reading.overlap == "none" or 2 * last[area] < last[parts].sum())
+
+    def _once(self, regions: list[str]) -> list[str]:
+        """Return the regions to add, so that nobody counts twice. Ask if that is in doubt."""
+        overlap, series, paths = self._reading.overlap, self._series(regions), self._paths
+        stated = [r for r in regions if r and names_total(paths[r][-1])]
+        if overlap == "none" or len(regions) == 1:
+            return [r for r in regions if r not in stated] or regions
+        if levels := self._reading.levels:
+            raise ReadError("The areas are of several levels. Add up one, with", "where", levels)
+        for area in sorted(regions, key=lambda r: (-len(paths.get(r, ())), r not in stated)):
+            path = paths.get(area, ("all",))
+            inside = path[:-1] if names_whole(path[-1]) else path
+            parts = [r for r in regions if r != area and paths.get(r, ())[: len(inside)] == inside]
+            if area in regions and parts and not self._is_one_more(area, parts):
+                if not overlap and not series[area].eq(series[parts].sum(axis=1)).all():
+                    raise ReadError(_TWICE.format(quote(area)), "overlap", ["largest", "none"])
+                regions = [r for r in regions if r not in parts]
+            elif area in stated and parts:
+                regions = [r for r in regions if r != area]
+        found = holders(series[regions])
+        if overlap and found:
+            return [series[regions].sum().idxmax()]
+        if doubted := [r for r, exact in found.items() if not exact]:
+            text, column = _TWICE.format(some(map(quote, doubted))), self._reading.area
+            out = " and ".join(f'where="{column}!={paths[r][-1]}"' for r in doubted if r)
+            text = text.replace("Say", f"Leave it out with {out}. Or say") if column else text
+            raise ReadError(text, "overlap", ["largest", "none"])
+        self._note(f"Left out {some(map(quote, found))}: others add up to it." if found else "")
+        return [r for r in regions if r not in found]
+
+    def to_csv(self) -> str:
+        """Write the table as `epibook read` prints it."""
+        writers = {"date": lambda date: date.date().isoformat(), "region": as_text}
+        columns = (each_distinct(c, writers.get(n, write_number)) for n, c in self.table.items())
+        writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+        writer.writerows([self.table.columns, *zip(*columns, strict=True)])
+        return text.getvalue()
+
+    def __repr__(self) -> str:
+        return f"<Counts: {several(len(self.regions), 'region')}, {len(self.table):,} rows>"

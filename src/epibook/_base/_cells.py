@@ -2,6 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\ufeff]")
 _FORMULA = re.compile(r"'*\s*[=+\-@＝＋－＠]|'*[\t\r]")
@@ -44,3 +49,15 @@ def as_text(text: str) -> str:
 def from_text(text: str) -> str:
     """Undo `as_text`."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def each_distinct(column: pd.Series, function: Callable[[Any], Any]) -> pd.Series:
+    """Apply a function to a column, once for each distinct cell."""
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    results = np.fromiter(map(function, distinct), object, len(distinct))
+    return pd.Series(results[codes], column.index, dtype=object, name=column.name)
+
+
+def write_number(value: float) -> str:
+    """Write a number so that it reads back the same: 1.125 could be taken for thousands."""
+    return re.sub(r"\.\d{3}$", r"\g<0>0", f"{value:.15g}").replace("nan", "")

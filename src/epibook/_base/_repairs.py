@@ -26,10 +26,11 @@ class Finding(NamedTuple):
 
 def check(totals: pd.Series) -> list[Finding]:
     """Find falling totals, gaps, repeated totals and one-day backlogs in one dated series."""
-    return list(findings(_days(totals), {"confirmed": totals.to_numpy(float)}))
+    return list(findings(day_numbers(totals), {"confirmed": totals.to_numpy(float)}))
 
 
-def _days(totals: pd.Series | pd.DataFrame) -> np.ndarray:
+def day_numbers(totals: pd.Series | pd.DataFrame) -> np.ndarray:
+    """Return the dates of the rows as whole numbers."""
     return totals.index.tz_localize(None).to_numpy("datetime64[D]").astype(int)
 
 
@@ -39,7 +40,7 @@ def findings(days: np.ndarray, columns: dict[str, np.ndarray]) -> Iterator[Findi
     def found(fault: str, column: str, day: int, detail: str) -> Finding:
         return Finding(fault, column, np.datetime64(int(day), "D"), detail)
 
-    step = usual_gap(days)
+    step = round(usual_gap(days))
     for i in gaps(days):
         yield found("gap", "date", days[i] + step, f"next row {days[i + 1] - days[i]} days on")
     closed = np.nansum([columns.get(name, 0 * days) for name in ("recovered", "deaths")], axis=0)
@@ -104,11 +105,6 @@ def _bridge_dips(days: np.ndarray, totals: np.ndarray) -> np.ndarray:
     return _bridge(days, totals, (totals < peaks) & (later_peaks >= peaks))
 
 
-def _lower_earlier(days: np.ndarray, totals: np.ndarray) -> np.ndarray:
-    """Lower each total to the smallest that follows it. The later figure is taken to be right."""
-    return lowered(totals)
-
-
 def _spread_repeats(days: np.ndarray, totals: np.ndarray) -> np.ndarray:
     """Share the rise after a repeated total evenly among the days that it makes up for."""
     stale = np.full(totals.size, False)
@@ -133,28 +129,18 @@ def _spread_backlogs(days: np.ndarray, totals: np.ndarray) -> np.ndarray:
 #: In the order in which they are applied. "fill-gaps" adds rows, so it is a step of its own.
 REPAIRS: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray] | None] = {
     "bridge-dips": _bridge_dips,
-    "lower-earlier": _lower_earlier,
+    "lower-earlier": lambda _, totals: lowered(totals),
     "spread-repeats": _spread_repeats,
     "spread-backlogs": _spread_backlogs,
     "fill-gaps": None,
 }
 
-#: The repairs that answer each fault.
-REMEDIES = {
-    "negative": (),
-    "excess": (),
-    "fall": ("lower-earlier", "bridge-dips"),
-    "gap": ("fill-gaps",),
-    "repeat": ("spread-repeats",),
-    "backlog": ("spread-backlogs",),
-}
-
 
 def repair(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     """Return one region's dated counts with a repair of its totals. Whole numbers stay whole."""
-    days, method = _days(frame), REPAIRS[name]
+    days, method = day_numbers(frame), REPAIRS[name]
     if method is None:
-        step = usual_gap(days)
+        step = round(usual_gap(days))
         runs = [np.arange(days[i] + step, days[i + 1] - step // 2, step) for i in gaps(days)]
         days = np.sort(np.concatenate([days, *runs]))
     result = frame.reindex(frame.index[0] + pd.to_timedelta(days - days[0], unit="D"))
