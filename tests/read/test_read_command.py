@@ -44,7 +44,12 @@ def test_error_names_the_flag_that_settles_it(command):
 
 @settings(derandomize=True, deadline=None, max_examples=40, database=None)
 @given(
-    st.lists(st.text("=+-@'\",;河a1 ", max_size=5), min_size=1, max_size=3, unique_by=lambda name: fold(name).lstrip("'")),
+    st.lists(
+        st.text("=+-@'\",;河a1 ", max_size=5),
+        min_size=1,
+        max_size=3,
+        unique_by=lambda name: fold(name).lstrip("'"),
+    ),
     st.lists(st.sampled_from(["", "0", "7", "1.1250", "1500", "-1"]), min_size=2, max_size=6),
 )
 def test_output_reads_back_the_same(regions, values):

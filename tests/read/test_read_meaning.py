@@ -149,7 +149,7 @@ def test_order_of_day_and_month(read, refusal):
     assert "'01/02/2020' (line 2" in str(error)
     assert dates(read(text, date_order="day-first"))[0] == "2020-02-01"
     assert dates(read(text, date_order="month-first"))[0] == "2020-01-02"
-    assert "year-first" in refusal("date,total cases / 20-01-23,1 / 20-01-24,2").choices
+    assert dates(read("date,total cases / 20-01-23,1 / 20-01-24,2"))[0] == "2020-01-23"
     assert refusal("date,total cases / 13/02/2020,1 / 02/14/2020,2").option
     half_converted = "date,total cases / 2020-11-02,1 / 2020-12-02,2 / 13/02/2020,3"
     assert "swapped" in str(refusal(half_converted))

@@ -14,6 +14,7 @@ from epibook._analysis._model_file import Subject, subject
 from epibook._analysis._outlook import (
     by_trend,
     horizons,
+    in_order,
     incomplete_end,
     model_is_better,
     track_record,
@@ -21,7 +22,7 @@ from epibook._analysis._outlook import (
 )
 from epibook._analysis._summary import as_html, as_plain_text, forecast_csv
 from epibook._backtest._from_fit import from_fit
-from epibook._base._counts import checked_horizons, lowered
+from epibook._base._counts import checked_horizons
 from epibook._base._errors import Doubt, EpibookError, EpibookWarning, whole_number
 from epibook._base._files import write_new
 from epibook._base._types import Array
@@ -86,7 +87,7 @@ def analyse(
     """
     checked_horizons(horizon)
     whole_number("seed", seed, 0)
-    counts, chosen = within(counts), subject(model, population, assume or {})
+    counts, chosen = in_order(counts), subject(model, population, assume or {})
     window = within(counts, since, until)
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", EpibookWarning)
@@ -101,7 +102,7 @@ def analyse(
         if not failures:
             refits = bootstrap(fitted.fit, replicates=_REPLICATES, seed=seed, jobs=1)
             ahead = model_forecast(refits, cases, fitted.data.confirmed, horizon)
-        table = estimates(fitted, chosen.meaning, refits)
+        table = estimates(fitted, chosen.meaning, failed=bool(failures))
     if ahead is not None:
         doubts += _range(ahead, fitted)
         ahead = ahead.clip(upper=population)
@@ -113,7 +114,7 @@ def analyse(
     own: Sequence[str] = (
         [w for w in fitted.fit.warnings if w.code == "low-total"]
         if failures
-        else _of_fit(fitted, own=chosen.own) + unknowns(table, chosen.meaning)
+        else _of_fit(fitted, own=chosen.own) + unknowns(table)
     )
     trend, record, remarks = _trend(
         chosen, window, horizons(totals, horizon), seed, failed=bool(failures)
@@ -167,15 +168,9 @@ def _r_t(totals: pd.Series, serial_interval: tuple[float, float]) -> pd.DataFram
 
     if not isinstance(serial_interval, Sequence) or len(serial_interval) != 2:
         raise EpibookError("Give the serial interval as its mean and standard deviation, in days.")
-    if len(totals) <= (totals.index[-1] - totals.index[0]).days:
-        raise EpibookError(
-            "R(t) needs a count for every day, and some days have none. Leave out the serial "
-            "interval, or use the repairs fill-gaps and bridge-dips, which make the interval too "
-            "narrow."
-        )
-    table = estimate_r(pd.Series(lowered(totals), totals.index).diff(), *serial_interval)
-    table.loc[table["few_cases"] & (table["cases"] == 0), ["mean", "lower", "upper"]] = float("nan")
-    return table
+    return estimate_r(
+        (totals - totals.iloc[0]).clip(lower=0)[1:], *serial_interval, kind="cumulative"
+    )
 
 
 def _check_enough(model: str, fitted: Fitted) -> None:
@@ -260,7 +255,8 @@ class Analysis:
         For further work with `profile`, `bootstrap` or `identifiability`.
     estimates : pandas.DataFrame
         ``estimate``, the ``lower`` and ``upper`` ends of a 95% interval, ``source`` and
-        ``meaning``. An end is infinite if the data leave it open, and NaN if there is no interval.
+        ``meaning``. The rows ``growth`` and ``doubling_time`` come from the counts alone. ``R0`` is
+        NaN unless `assume` gives the infectious period. An end is infinite if the data leave it open, and NaN if there is no interval.
     forecast : pandas.DataFrame or None
         Cumulative cases: a row per date, a column for each of 23 quantile levels. None if the fit
         failed.

@@ -8,7 +8,6 @@ import pandas as pd
 from epibook._analysis._model_file import Subject
 from epibook._analysis._outlook import FEW_CASES
 from epibook._base._counts import lowered, usual_gap
-from epibook._base._display import digits
 from epibook._base._errors import Doubt
 from epibook._base._repairs import check
 from epibook._base._times import DAY
@@ -17,7 +16,6 @@ from epibook.catalogue._likelihood import Fitted
 
 _MISPLACED = 0.4  # weekly errors, as a share of all cases, at which a curve is rejected
 _FEW_REPORTS = 10
-_LONG_DAYS, _SHORT_DAYS = 14, 1  # infectious periods that need a second look
 
 
 class Verdict(NamedTuple):
@@ -87,7 +85,7 @@ def judge(subject: Subject, fitted: Fitted) -> Verdict:
                 "The search for the best fit did not settle. Try a simpler model.", code="unsettled"
             )
         )
-    return Verdict(failures, doubts + _data(fitted, rows) + _period(fitted))
+    return Verdict(failures, doubts + _data(fitted, rows))
 
 
 def second_wave(confirmed: pd.Series, share: float) -> pd.Timestamp | None:
@@ -144,29 +142,3 @@ def _data(fitted: Fitted, rows: pd.DataFrame) -> list[str]:
             )
         )
     return doubts
-
-
-def _period(fitted: Fitted) -> list[str]:
-    fit, rate = fitted.fit, fitted.plan.removal
-    if rate is None or rate not in fit.estimates:
-        return []
-    days = 1 / fit.values[rate]
-    remedy = f"If you know the period, set {rate} with the option 'assume'."
-    if days > _LONG_DAYS and "R" in fitted.plan.data:
-        return [
-            Doubt(
-                f"The reported recoveries and deaths make people infectious for {digits(days, 2)} "
-                "days. Confirmed cases are mostly isolated long before they are reported as "
-                f"recovered, so R0 is likely too high. {remedy}",
-                code="implausible",
-            )
-        ]
-    if days < _SHORT_DAYS:
-        return [
-            Doubt(
-                "The fit makes people infectious for less than a day. That can mean that the "
-                f"outbreak slowed for a reason the model lacks. {remedy}",
-                code="implausible",
-            )
-        ]
-    return []

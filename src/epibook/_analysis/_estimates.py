@@ -4,9 +4,10 @@ import itertools
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
+from epibook._base._counts import lowered
 from epibook._base._errors import Doubt
-from epibook._inference._draws import Bootstrap
 from epibook._inference._fit import Fit
 from epibook._inference._profile import profile
 from epibook._solving._quantities import Quantities
@@ -14,31 +15,54 @@ from epibook.catalogue._likelihood import Fitted
 from epibook.catalogue._models import Meaning
 
 LEVEL = 0.95
-_DERIVED = {
+DERIVED = {
+    "growth": "growth rate of new cases per day, at first",
+    "doubling_time": "days in which new cases doubled, at first",
     "R0": "basic reproduction number",
-    "growth": "growth rate of cases per day, with everyone susceptible",
 }
+_FEWEST_RISES = 7
 
 
-def estimates(fitted: Fitted, meaning: Meaning, refits: Bootstrap | None) -> pd.DataFrame:
+def early_growth(totals: pd.Series) -> tuple[list[float], pd.Timestamp]:
+    """Return the exponential growth rate with the ends of its interval, and its last date.
+
+    It is a negative-binomial regression of the rises on time. If they have peaked, it ends where
+    they reached a quarter of the peak.
+    """
+    days = (totals.index - totals.index[0]).days.to_numpy()
+    y, spans, t = np.diff(lowered(totals)), np.diff(days), (days[1:] + days[:-1]) / 2
+    smooth = pd.Series(y / spans).rolling(max(7 // int(np.median(spans)), 1), 1, center=True).mean()
+    peaked = smooth.iloc[-1] < 0.9 * smooth.max()
+    n = min(max((smooth > smooth.max() / 4).argmax(), _FEWEST_RISES), y.size) if peaked else y.size
+    y, spans, t = y[:n], spans[:n], t[:n]
+    mean = y + 0.5
+    for _ in range(20):  # iteratively reweighted least squares
+        weights = np.sqrt(mean / (1 + mean / 10))
+        line, cov = np.polyfit(t, np.log(mean / spans) + y / mean - 1, 1, w=weights, cov=True)
+        mean = (spans * np.exp(np.polyval(line, t))).clip(1e-6)
+    reach = stdtrit(n - 2, (1 + LEVEL) / 2) * np.sqrt(cov[0, 0])
+    return [line[0], line[0] - reach, line[0] + reach], totals.index[n]
+
+
+def estimates(fitted: Fitted, meaning: Meaning, *, failed: bool) -> pd.DataFrame:
     """Return ``estimate``, ``lower``, ``upper``, ``source`` and ``meaning``, a row per value.
 
-    An end is infinite where the data do not fix it, and NaN where there is no interval. Without
-    `refits`, which is to say for a failed fit, there are none.
+    An end is infinite where the data do not fix it, and NaN where there is no interval. The
+    growth rate comes first. R0 has a value only if the user gave the infectious period.
     """
-    fit, plan, _ = fitted
+    fit, plan, data = fitted
     inputs = fit._problem.inputs
     rates = [name for name in fit.estimates.index if name not in inputs.starts]
     starts = [name for name in fit.estimates.index if name in inputs.starts]
     formulas = {name: "spread / S(0)" for name in inputs.formulas if name in meaning.names}
-    formulas |= {"R0": meaning.r0} if meaning.r0 else {}
-    growth = {"growth": meaning.growth} if meaning.growth else {}
+    unknown = meaning.period is not None and meaning.period not in plan.given
+    formulas |= {"R0": meaning.r0} if meaning.r0 and not unknown else {}
     held = {"assumed": plan.assumed, "measured": plan.measured, "given": plan.given}
 
     sources = dict.fromkeys(rates, "fitted")
     sources |= {name: source for source, names in held.items() for name in names}
-    sources |= dict.fromkeys(starts, "fitted") | dict.fromkeys([*formulas, *growth], "derived")
-    derived = Quantities(fit.model, formulas | growth)
+    sources |= dict.fromkeys(starts, "fitted") | dict.fromkeys(formulas, "derived")
+    derived = Quantities(fit.model, formulas)
     derived.check(inputs)
     named = inputs.named(fit.estimates.to_dict())
     row = derived.of(named, np.zeros(1), np.empty((1, 0, 0)))[0]
@@ -49,16 +73,33 @@ def estimates(fitted: Fitted, meaning: Meaning, refits: Bootstrap | None) -> pd.
     )
     table["source"] = list(sources.values())
     table["meaning"] = [_meaning(name, meaning) for name in sources]
-    if refits is None:
+    if failed:
         table["source"] = table["source"].replace(["fitted", "derived"], "failed fit")
-        return table
+    else:
+        _add_intervals(table, fit, derived, rates)
+    if (
+        unknown and plan.removal and not failed
+    ):  # any rate of infection fits, with one of removal to match
+        tied = [n for n in (*formulas, *rates) if n in (*formulas, "beta", "spread", plan.removal)]
+        table.loc[tied, ["lower", "upper", "source"]] = [np.nan, np.nan, "describes the curve"]
+    growth = early_growth(data.confirmed)[0]
+    doubling = [np.log(2) / r if r > 0 else np.inf for r in (growth[0], growth[2], growth[1])]
+    lead = {"growth": [*growth, "counts"]}
+    lead["doubling_time"] = [*(doubling if growth[0] > 0 else [np.nan] * 3), "counts"]
+    if unknown or (failed and meaning.r0):
+        lead["R0"] = [np.nan, np.nan, np.nan, "failed fit" if failed else "needs the period"]
+    first = pd.DataFrame([[*row, DERIVED[n]] for n, row in lead.items()], list(lead), table.columns)
+    return pd.concat([first, table.drop(index=list(lead), errors="ignore")])
 
+
+def _add_intervals(table: pd.DataFrame, fit: Fit, derived: Quantities, rates: list[str]) -> None:
+    formulas = derived.formulas
     ends = ["lower", "upper"]
     varying = {
         name: formulas[name]
         for name in formulas
         if {str(symbol) for symbol in derived.expressions[name].free_symbols}
-        & {*rates, *starts, "R0"}
+        & {*fit.estimates.index, "R0"}
     }
     profiles = profile(fit, quantities=varying, level=LEVEL)
     table.loc[profiles.intervals.index, ends] = profiles.intervals[ends]
@@ -68,16 +109,8 @@ def estimates(fitted: Fitted, meaning: Meaning, refits: Bootstrap | None) -> pd.
         reached &= np.isinf(table.loc[rates, ends]).any(axis=None)
         if reached or side in _sides_on_bounds(fit, derived, name):
             table.loc[name, side] = np.inf if side == "upper" else -np.inf
-    if growth:  # which can be negative, and so cannot be profiled on a logarithmic scale
-        table.loc[["growth"], ends] = refits.intervals(growth, level=LEVEL)[ends]
-        if plan.removal in plan.assumed:
-            # The data fix the growth rate alone. Any beta gives it, with a gamma to match.
-            tied = [*fit.estimates.index, "R0"]
-            table.loc[tied, ends] = np.nan
-            table.loc[tied, "source"] = "follows from gamma"
     for name, note in fit._notes.items():
         table.loc[name, "source"] = note
-    return table
 
 
 def _sides_on_bounds(fit: Fit, derived: Quantities, label: str) -> set[str]:
@@ -97,13 +130,13 @@ def _sides_on_bounds(fit: Fit, derived: Quantities, label: str) -> set[str]:
 def _meaning(name: str, meaning: Meaning) -> str:
     if name.endswith("(0)"):
         return f"{meaning.names[name.removesuffix('(0)')]}, at the start"
-    return (_DERIVED | meaning.names)[name]
+    return (DERIVED | meaning.names)[name]
 
 
-def unknowns(table: pd.DataFrame, meaning: Meaning) -> list[str]:
+def unknowns(table: pd.DataFrame) -> list[str]:
     """Say which values the data leave open. A starting value that may be nil does not count."""
     is_seed = table.index.str.endswith("(0)") & (table.index != "S(0)")
-    rows = table[~is_seed].drop(["growth"] if meaning.growth else [])  # it may well be near zero
+    rows = table[~is_seed & (table["source"] != "counts")]  # growth may well be near zero
     open_ = rows.index[np.isinf(rows[["lower", "upper"]]).any(axis=1)]
     vague = rows.index[(rows["lower"] > 0) & (rows["upper"] > 10 * rows["lower"])]
     names = [name for name in rows.index if name in open_ or name in vague]

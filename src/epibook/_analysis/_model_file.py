@@ -20,6 +20,7 @@ from epibook._inference._observed import Free
 from epibook._solving._model import Model
 from epibook._solving._schedule import Schedule
 from epibook._symbolic._evaluate import TRIALS, Generic, evaluate, every_branch
+from epibook._symbolic._next_generation import check_equilibrium, check_r0
 from epibook._symbolic._parse import names_as_written, names_in
 from epibook._symbolic._system import System, arrow_ends, is_flow
 from epibook.catalogue._likelihood import STARTS, Fitted, fit_plan, planned_fit
@@ -38,6 +39,7 @@ class _File(Table):
     infected: list[str] = []
     new_infections: list[str] | None = None
     step: float | None = None
+    signed: bool = False
     flows: dict[str, str | float]
     outputs: dict[str, Any] = {}
     observed: dict[_Count, str]
@@ -65,7 +67,9 @@ class ModelFile:
         self._path = Path(path).expanduser()
         self._file = file = read_toml(self._path, _File, self._path.name, _FORM)
         self.name, flows, observed = file.name or self._path.stem, dict(file.flows), file.observed
-        options = file.model_dump(include={"infected", "outputs", "new_infections", "step"})
+        options = file.model_dump(
+            include={"infected", "outputs", "new_infections", "step", "signed"}
+        )
         system, self.columns, self._counters = Model(flows, **options)._system, {}, {}
         for series in file.reported.keys() - observed.keys():
             self._refuse(f"[reported] names {series}, which is not under [observed].")
@@ -140,8 +144,13 @@ class ModelFile:
         counts = "; ".join(f"{series}: {target}" for series, target in self._file.observed.items())
         summary, r0 = f"The equations are those of {self._path.name}. Counts ({counts}).", ""
         if model.infected and "R0" not in self._parameters:
-            summary += f" R0 takes {', '.join(model.new_infections)} as the new infections."
-            r0 = "R0"
+            try:
+                arrows = ", ".join(model.new_infections)
+                check_r0(model._system, {"t": 0})
+                check_equilibrium(model._system, model.disease_free(), ())
+                summary, r0 = f"{summary} R0 takes {arrows} as the new infections.", "R0"
+            except ModelError as error:
+                summary += f" There is no R0. {str(error).partition('. ')[0]}."
         return Meaning(summary, r0, names)
 
     def fit(

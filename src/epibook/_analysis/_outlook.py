@@ -109,13 +109,18 @@ def as_records(record: pd.DataFrame) -> list[dict[str, object]]:
     return plain.where(plain.notna(), None).to_dict("records")
 
 
-def within(counts: pd.DataFrame, since: Any = None, until: Any = None) -> pd.DataFrame:
-    """Return the counts from one date to another. Either may be None."""
+def in_order(counts: pd.DataFrame) -> pd.DataFrame:
+    """Return a table in order of date, whether or not its last days are complete."""
     if not isinstance(counts, pd.DataFrame):
         raise EpibookError(
             "Give counts as a DataFrame indexed by date, such as read_counts(path).region()."
         )
-    counts = by_day(counts, "the counts")
+    return by_day(counts, "the counts", whole=False)
+
+
+def within(counts: pd.DataFrame, since: Any = None, until: Any = None) -> pd.DataFrame:
+    """Return the counts from one date to another. Either may be None."""
+    counts = in_order(counts)
     first, last = (
         None if d is None else as_date(n, d) for n, d in {"since": since, "until": until}.items()
     )
@@ -125,7 +130,7 @@ def within(counts: pd.DataFrame, since: Any = None, until: Any = None) -> pd.Dat
             f"No counts lie between the chosen dates. They run from {counts.index.min():%Y-%m-%d} "
             f"to {counts.index.max():%Y-%m-%d}."
         )
-    return window
+    return by_day(window, "the counts")
 
 
 def horizons(confirmed: pd.Series, horizon: int) -> list[int]:
@@ -143,7 +148,6 @@ FEW_CASES = 30
 def incomplete_end(totals: pd.Series, counts: pd.DataFrame) -> list[Doubt]:
     """Doubt the last days as `incomplete_days` does, and name the flag that leaves them out."""
     safe, daily = counts.index.max() - _REPORTING_DAYS * DAY, totals.asfreq("D").diff()
-    daily.attrs = counts.attrs
     advice = f"Use --until {safe:%Y-%m-%d}, or an earlier date if reports take longer."
     doubts = incomplete_days(daily) if totals.index[-1] > safe else []
     return [Doubt(f"{doubt} {advice}", code=doubt.code) for doubt in doubts]

@@ -23,6 +23,7 @@ from epibook._analysis._summary import (
     as_html,
     assumptions,
     forecast_csv,
+    growth,
     heading,
     html_list,
     outlook,
@@ -248,7 +249,7 @@ def report(analysis: Analysis) -> str:
     """Return the page."""
     title = escape(f"{analysis.region or 'Outbreak'}: the model {analysis.model}")
     sections = {
-        "Estimates": table_html(analysis),
+        "Estimates": _paragraphs(growth(analysis)) + table_html(analysis),
         "Assumptions": html_list(assumptions(analysis)),
         "Data checks": html_list([*analysis.notes, _checked(analysis)]),
         "Fit": image(analysis, "fit"),
@@ -268,7 +269,7 @@ def report(analysis: Analysis) -> str:
         f'<div class="verdict {analysis.status}">{warnings_html(analysis)}</div>\n{body}\n'
         f"<footer>Made by epibook {version('epibook')}. The rises in the counts were fitted by "
         "maximum likelihood, with negative-binomial noise. Intervals are from the profile "
-        "likelihood; the bands, the model's forecast and any growth rate are from a parametric "
+        "likelihood; the bands and the model's forecast are from a parametric "
         "bootstrap.</footer>",
     )
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epibook._analysis._estimates import LEVEL
+from epibook._analysis._estimates import DERIVED, LEVEL, early_growth
 from epibook._analysis._outlook import (
     VERSION,
     as_records,
@@ -22,6 +22,9 @@ from epibook._analysis._outlook import (
     quantiles_json,
 )
 from epibook._base._display import digits
+from epibook._base._language import listed
+from epibook._symbolic._evaluate import evaluate
+from epibook._symbolic._parse import parse
 
 if TYPE_CHECKING:
     from epibook._analysis._analyse import Analysis
@@ -45,6 +48,27 @@ def heading(analysis: Analysis) -> str:
         f"{fitted.index[0]:%Y-%m-%d} to {fitted.index[-1]:%Y-%m-%d}: {fitted.iloc[-1]:,.0f} cases "
         f"among {analysis.population:,.0f} people."
     )
+
+
+def growth(analysis: Analysis) -> list[str]:
+    """Say what the counts themselves tell, and what R0 would be for some infectious periods."""
+    (r, low, high), until = early_growth(analysis._fitted)
+    text = (
+        f"Until {until:%Y-%m-%d}, new cases grew at a rate of {digits(r, 2)} a day (95% interval "
+        f"{digits(low, 2)} to {digits(high, 2)})."
+    )
+    text += f" They doubled every {digits(np.log(2) / r, 2)} days." if low > 0 else ""
+    meaning, table = analysis._subject.meaning, analysis.estimates
+    if low <= 0 or not meaning.period or table.loc[meaning.period, "source"] == "given":
+        return [text]
+    days = np.array([2, 4, 7, 14])
+    r0 = evaluate(parse(meaning.from_growth, "R0"), analysis.fit.values | {"r": r, "D": days})
+    return [
+        text,
+        "R0 depends on how long people are infectious, which these counts cannot tell. That growth "
+        f"means {listed(f'{x:.1f} for {d} days' for x, d in zip(r0, days, strict=True))}. If you "
+        f"know the period, give one over it: --assume {meaning.period}=0.2 means 5 days.",
+    ]
 
 
 def assumptions(analysis: Analysis) -> list[str]:
@@ -88,7 +112,10 @@ def reproduction(analysis: Analysis) -> list[str]:
     if analysis.r_t is None:
         return []
     if analysis.r_t["few_cases"].iloc[-1] or analysis.r_t["mean"].isna().iloc[-1]:
-        return [f"The week to {analysis.r_t.index[-1]:%Y-%m-%d} has too few cases to give an R(t)."]
+        return [
+            f"The week to {analysis.r_t.index[-1]:%Y-%m-%d} gives no R(t): it has too few cases, "
+            "or too few came before."
+        ]
     date, (mean, lower, upper) = (
         analysis.r_t.index[-1],
         analysis.r_t.iloc[-1][["mean", "lower", "upper"]],
@@ -112,7 +139,12 @@ def _cells(analysis: Analysis) -> pd.DataFrame:
             interval = "unbounded" if np.isinf(upper) else f"up to {high}"
         else:
             interval = f"{low} or more" if np.isinf(upper) else f"{low} to {high}"
-        return [digits(estimate, shown), interval, row["source"], row["meaning"]]
+        return [
+            "none" if np.isnan(estimate) else digits(estimate, shown),
+            interval,
+            row["source"],
+            row["meaning"],
+        ]
 
     cells = analysis.estimates.apply(write, axis=1, result_type="expand")
     return cells.set_axis(["estimate", "95% interval", "source", "meaning"], axis=1)
@@ -136,6 +168,7 @@ def as_plain_text(analysis: Analysis) -> str:
     failed = [FAILED] if analysis.status == "failed" else []
     parts = [
         wrapped([heading(analysis), *failed]),
+        wrapped(growth(analysis)),
         "\n".join(lines),
         *(wrapped([text]) for text in outlook(analysis)),
         wrapped(reproduction(analysis)),
@@ -177,7 +210,7 @@ def as_html(analysis: Analysis) -> str:
     """Return the analysis as a notebook shows it."""
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(heading(analysis))}</p>'
-        f"{warnings_html(analysis)}{table_html(analysis)}"
+        f"{html_list(growth(analysis))}{warnings_html(analysis)}{table_html(analysis)}"
         f"<p><strong>Assumptions</strong></p>{html_list(assumptions(analysis))}</div>"
     )
 
@@ -195,7 +228,7 @@ def as_json(analysis: Analysis) -> str:
     table, fit, dates = analysis.estimates, analysis.fit, analysis._fitted.index
     starts, derived = (
         table.index.str.endswith("(0)"),
-        table.index.isin(analysis._subject.meaning.derived),
+        table.index.isin(list(DERIVED)),
     )
     r_t: dict[str, list[Any]] | None = None
     if (rows := analysis.r_t) is not None:

@@ -266,26 +266,44 @@ class Backtest(Summarised):
         return table.sort_values("score", kind="stable")
 
     def with_ensemble(
-        self, members: Sequence[str], *, stretch: float = 1.0, name: str = "ensemble"
+        self,
+        members: Sequence[str] | Mapping[str, float],
+        *,
+        stretch: float = 1.0,
+        name: str = "ensemble",
     ) -> "Backtest":
         """Return this back-test with one more model, which combines the forecasts of others.
 
         Parameters
         ----------
-        members : sequence of str
-            Each quantile of the ensemble is the median of theirs. Where a member failed, the
+        members : sequence of str, or mapping
+            Each quantile of the ensemble is the median of theirs; or, given a weight for each
+            member, their weighted mean. Where a member failed, the
             baseline's forecast has its vote.
         stretch : float
             Multiplies each quantile's distance from the median; above 1 it widens the intervals.
             The result is rounded to whole cases, and never lies below the count on the origin.
         name : str
         """
-        chosen = _among("model", members, list(self._quantiles))
+        chosen = _among(
+            "model",
+            list(members) if isinstance(members, Mapping) else members,
+            list(self._quantiles),
+        )
         if name in self._quantiles:
             raise EpibookError(f"There is already a model named {name!r}. Give another name.")
         if not 0 < stretch < np.inf:
             raise EpibookError(f"stretch is {stretch!r}. Give a positive number, such as 1.5.")
-        q = np.median([self._quantiles[member] for member in chosen], axis=0)
+        q = np.array([self._quantiles[member] for member in chosen])
+        if isinstance(members, Mapping):
+            weights = pd.to_numeric(pd.Series(members)[chosen], errors="coerce")
+            if not (weights.ge(0).all() and 0 < weights.sum() < np.inf):
+                raise EpibookError(
+                    f"The weights are {members}. Give numbers, none of them negative."
+                )
+            q = np.average(q, axis=0, weights=weights)
+        else:
+            q = np.median(q, axis=0)
         q = q[:, [MEDIAN]] + stretch * (q - q[:, [MEDIAN]])
         q = np.maximum(q.round(), self._targets[["latest"]].to_numpy())
         return Backtest(self._quantiles | {name: q}, self._targets, self.failures)

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from epibook._base._errors import Doubt, EpibookError, warn, whole_number
+from epibook._base._errors import Doubt, EpibookError, whole_number
 from epibook._base._language import listed
 from epibook._base._times import DAY, as_days, as_index
 from epibook._base._types import Array
@@ -43,9 +43,19 @@ def as_dates(times: Any, name: str, *, numbered: bool = False, clock: bool = Fal
     )
 
 
-def by_day(counts: Any, name: str, **options: bool) -> Any:
-    """Return a Series or a table in order of date, with one row for each. See `as_dates`."""
+def by_day(counts: Any, name: str, *, whole: bool = True, **options: bool) -> Any:
+    """Return a Series or a table in order of date, with one row for each. See `as_dates`.
+
+    Days that are known to be incomplete are refused, if they are to be used as `whole`.
+    """
     index = as_dates(counts.index, name, **options)
+    late = counts.attrs.get("incomplete_from")  # which `read_counts` sets, for counts by onset
+    if whole and late and isinstance(index, pd.DatetimeIndex) and index.max() > pd.Timestamp(late):
+        raise EpibookError(
+            "The counts are dated by onset or by sample, so the reports of their last days are "
+            "still to come. Say how many days to leave out: read the file with delay=14, or "
+            "--delay 14, for example. Give 0 if every report is in. Or complete them with nowcast."
+        )
     if index.has_duplicates:
         raise EpibookError(
             f"There are two rows of {name} for {name_day(index[index.duplicated()][0])}. Keep "
@@ -123,7 +133,7 @@ def too_low(totals: Array) -> NDArray[np.bool_]:
     """Mark the totals that are likelier to be slips than corrections.
 
     A correction lowers every later total. A slip is a dip of a few reports that comes back, and
-    that would overrule more totals than it has. So is a last total that falls by over a tenth,
+    that would overrule more totals than it has. So is a last total that falls by over half,
     and any zero after a count.
     """
     wrong = np.zeros(totals.size, bool)
@@ -137,7 +147,7 @@ def too_low(totals: Array) -> NDArray[np.bool_]:
             continue
         back = np.flatnonzero(totals[start : start + _LONGEST_DIP + 1] >= earlier[-1])
         end = start + back[0] if back.size else totals.size
-        lost = end - start == 1 and totals[start] < 0.9 * earlier[-1]
+        lost = end - start == 1 and totals[start] < 0.5 * earlier[-1]
         if (back.size or lost) and (earlier > totals[start:end].min()).sum() > end - start:
             wrong[start:end] = True
     return wrong
@@ -157,58 +167,94 @@ def without_slips(totals: pd.Series, name: str) -> tuple[pd.Series, list[Doubt]]
     return known[~low], [Doubt(text, code="low-total", subject=name)]
 
 
-def daily_counts(values: pd.Series | Iterable[float], name: str = "new_cases") -> pd.Series:
-    """Return the counts in order, if there is one for every day from the first to the last."""
+def seem_totals(counts: Any) -> bool:
+    """Could these new counts be running totals, in a way that would change an answer?
+
+    Totals fall seldom and by little. So do new counts in steady exponential growth, but then the
+    two have the same shape. Totals that have begun to slow do not.
+    """
+    y = np.asarray(counts, float)
+    y = y[np.argmax(y > 0) :]
+    changes, third = np.diff(y), y.size // 3
+    rises, falls = (changes > 0).sum(), (changes < 0).sum()
+    if rises < 4 or falls > rises / 10 or (y < 0.9 * np.maximum.accumulate(y)).any():
+        return False
+    return bool(np.log(y[-1] / y[-1 - third]) < 0.75 * np.log(y[third] / y[0]))
+
+
+def check_kind(kind: str | None) -> None:
+    """Refuse an unknown kind of count."""
+    if kind not in (None, "daily", "cumulative"):
+        raise EpibookError(f"kind is {kind!r}. Give 'daily' for new counts, or 'cumulative'.")
+
+
+def ask_kind(name: str) -> EpibookError:
+    """Return the question for counts that `seem_totals`."""
+    return EpibookError(
+        f"The values of {name} hardly ever fall, so they may be running totals. If they are, give "
+        "kind='cumulative'. If they are new counts, give kind='daily'."
+    )
+
+
+def daily_counts(
+    values: pd.Series | Iterable[float], name: str = "new_cases", kind: str | None = None
+) -> pd.Series:
+    """Return the new counts of every day. A report of several days is shared among them.
+
+    That is done for totals, for reports at even intervals, and for counts that are zero on most
+    days of every week. Any other gap could mean no cases or no report, and is refused.
+    """
+    check_kind(kind)
     counts = by_day_or_number(values, name).dropna()
     if counts.empty:
         raise EpibookError(f"{name} holds no known count. Give the new counts of every day.")
-    steps = np.diff(as_days(counts.index))
-    if (steps != 1).any():
-        i = int(np.argmax(steps != 1))
+    days = as_days(counts.index)
+    steps, usual = np.diff(days), usual_gap(days)
+    if (days % 1 != days[0] % 1).any() or (kind != "cumulative" and (steps != usual).any()):
+        i = int(np.argmax(steps != usual))
         raise EpibookError(
             f"{name} has a gap: it goes from {name_day(counts.index[i])} to "
-            f"{name_day(counts.index[i + 1])}, and one count is needed for every day. Put 0 where "
-            "there were no cases. If one report covers several days, share it among them, as in "
-            "totals.asfreq('D').interpolate().diff()."
+            f"{name_day(counts.index[i + 1])}. Put 0 where there were no cases. If the next report "
+            "covers the gap, give running totals, with kind='cumulative'."
         )
-    return counts
+    new = np.diff(lowered(counts), prepend=0) if kind == "cumulative" else counts.to_numpy()
+    weekday = (days - days[0]).astype(int) % 7
+    reported = np.isin(weekday, weekday[new > 0])
+    if usual == 1 and len(set(weekday[reported])) <= 3 and (new >= 5).sum() >= 3 and len(new) > 14:
+        counts, days, new = counts[reported], days[reported], new[reported]
+    if kind is None and seem_totals(new):
+        raise ask_kind(name)
+    if (np.diff(days) == 1).all():
+        return pd.Series(new, counts.index, name=counts.name)
+    from scipy.interpolate import PchipInterpolator
 
-
-def warn_of_totals(counts: pd.Series, effect: str) -> None:
-    """Warn if daily counts look like running totals, which fall seldom and by little."""
-    changes = np.diff(counts)
-    rises, falls = (changes > 0).sum(), (changes < 0).sum()
-    if rises >= 3 and falls <= rises / 10 and (counts >= 0.9 * counts.cummax()).all():
-        warn(
-            Doubt(
-                f"new_cases hardly ever falls, so it looks like running totals. {effect} If these "
-                "are totals, pass totals.diff() instead.",
-                code="running-totals",
-            )
-        )
+    edges = np.r_[days[0] - usual_gap(days), days]
+    every = np.arange(edges[0], edges[-1] + 1)
+    shared = np.diff(PchipInterpolator(edges, np.r_[0, new.cumsum()])(every)).clip(min=0)
+    unit = DAY if isinstance(counts.index, pd.DatetimeIndex) else 1
+    index = pd.Index((every[1:] - days[0]).astype(int)) * unit + counts.index[0]
+    return pd.Series(shared, index.rename(counts.index.name), name=counts.name)
 
 
 def incomplete_days(daily: pd.Series) -> list[Doubt]:
-    """Doubt counts that are dated by onset, or that collapse at the end of a steady or rising run.
+    """Doubt counts that collapse at the end of a steady or rising run.
 
     Days are compared with the same weekdays a week before, so a weekend raises no alarm.
     """
     y = daily.to_numpy(float)[::-1]
-    cause = "The cases are dated by onset or by sample, so"
-    if not daily.attrs.get("by_onset") or not np.nansum(y[:14]):
-        if y.size < 21 or not (y[:21] >= 0).all():
-            return []
-        ratios = (y[:14] + 0.5) / (y[7:21] + 0.5)
-        growth = np.median(ratios[7:])
-        expected = min(growth, 1.5) * y[7:9].sum()
-        # Counts that have been falling for days must collapse further to raise a doubt.
-        limit = 0.7 if np.median(ratios[2:7]) >= 0.85 else 0.15
-        if growth < 0.85 or y[:2].sum() >= min(limit * expected, expected - 3 * np.sqrt(expected)):
-            return []
-        cause = "The last counts fall sharply. If cases are dated by onset or by sample, then"
+    if y.size < 21 or not (y[:21] >= 0).all():
+        return []
+    ratios = (y[:14] + 0.5) / (y[7:21] + 0.5)
+    growth = np.median(ratios[7:])
+    expected = min(growth, 1.5) * y[7:9].sum()
+    # Counts that have been falling for days must collapse further to raise a doubt.
+    limit = 0.7 if np.median(ratios[2:7]) >= 0.85 else 0.15
+    if growth < 0.85 or y[:2].sum() >= min(limit * expected, expected - 3 * np.sqrt(expected)):
+        return []
     text = (
-        f"{cause} the last days are incomplete: their reports are still to come. That makes R and "
-        "forecasts too low. Leave those days out, or complete them with nowcast."
+        "The last counts fall sharply. If cases are dated by onset or by sample, then the last "
+        "days are incomplete: their reports are still to come. That makes R and forecasts too low. "
+        "Leave those days out, or complete them with nowcast."
     )
     return [Doubt(text, code="incomplete-end")]
 
@@ -223,6 +269,7 @@ def by_day_or_number(values: Any, name: str) -> pd.Series:
         ) from None
     if not isinstance(values, pd.Series | Mapping):
         series.index += 1
+    series.attrs = getattr(values, "attrs", {})
     advice = (
         "If a total was corrected downward, take the correction from the days before it, as in "
         "totals[::-1].cummin()[::-1].diff()."

@@ -173,7 +173,6 @@ def _register_forecast(subparsers: Any) -> None:
     add("--seed", type=int, default=0, help="for the random draws (default 0)")
     add("--json", action="store_true", help="print JSON in place of text")
     add("--forecast", metavar="FILE.csv", help="write the quantiles, as epibook fit does")
-    add("--hubverse", metavar="FILE.csv", help="write them in the hubverse's format")
     add("--force", action="store_true", help="replace those files if they exist")
     add_reading_options(parser)
     parser.set_defaults(run=_forecast)
@@ -182,12 +181,11 @@ def _register_forecast(subparsers: Any) -> None:
 def _forecast(args: argparse.Namespace) -> int:
     """Forecast, write the files and print."""
     from epibook._analysis import _outlook
-    from epibook._base._cells import as_text
     from epibook._base._counts import checked_horizons
     from epibook._base._files import write_new
     from epibook._surveillance._forecast import forecast
 
-    check_outputs(args, ("forecast", "hubverse"))
+    check_outputs(args, ("forecast",))
     checked_horizons(args.horizon)
     counts = counts_from(args)
     with command_line_wording():
@@ -211,15 +209,10 @@ def _forecast(args: argparse.Namespace) -> int:
         totals, args.horizon, {"trend": _outlook.by_trend(totals, args.seed)}
     )
 
-    target = {"confirmed": "cum case", "deaths": "cum death", "recovered": "cum recovery"}[series]
-    hub = result.to_hubverse(location=as_text(region or "all"), target=target)
-    for path, text in (
-        (args.forecast, _outlook.quantiles_csv("trend", region, result.origin, quantiles, known)),
-        (args.hubverse, hub.to_csv(index=False, lineterminator="\n")),
-    ):
-        if path is not None:
-            write_new(path, text, force=args.force, option="--force")
-            print(f"Wrote {path}.", file=sys.stderr)
+    if args.forecast is not None:
+        text = _outlook.quantiles_csv("trend", region, result.origin, quantiles, known)
+        write_new(args.forecast, text, force=args.force, option="--force")
+        print(f"Wrote {args.forecast}.", file=sys.stderr)
     if args.json:
         document = {
             "version": _outlook.VERSION,

@@ -55,9 +55,7 @@ def run(model: Model, quantities: Quantities, spec: Spec, values: dict[str, floa
     summarised = table[spec["grid"]][:, [names.index(name) for name in quantities.columns]]
     readouts = quantities.of(inputs.named(), solver.times[spec["grid"]], summarised[np.newaxis])
     misfits = [np.sqrt(np.mean((curves[s["name"]][s["at"]] - s["y"]) ** 2)) for s in spec["data"]]
-    return Curves(
-        curves, [*readouts[0], *misfits], (solver.negatives | solver.overdrawn).get(0, "")
-    )
+    return Curves(curves, [*readouts[0], *misfits], solver.negatives.get(0, ""))
 
 
 LABELLED = {"description_width": "initial"}

@@ -15,6 +15,7 @@ from epibook._base._counts import (
     by_day,
     lowered,
     name_day,
+    seem_totals,
     usual_gap,
     without_slips,
 )
@@ -147,8 +148,18 @@ class Observations:
                 "that count out."
             )
         rows, end, y = np.union1d(rows, [self._first]), points.end[kept], points.y[kept]
-        begin = rows[rows.searchsorted(end) - 1]
-        return Points(points.name, points.observed, points.index[kept], end, begin, y, y.sum())
+        begin, covers = rows[rows.searchsorted(end) - 1], points.observed.covers
+        counts = Points(points.name, points.observed, points.index[kept], end, begin, y, y.sum())
+        if covers is None:
+            _refuse_unclear(counts, end - begin)
+        elif covers != "gap":
+            if (short := end - begin < covers * (1 - 1e-9)).any():
+                raise EpibookError(
+                    f"The count of {points.name!r} at {name_day(counts.index[short][0])} is under "
+                    f"{covers:g} after the row before, or the start. Give covers='gap'."
+                )
+            return replace(counts, begin=np.maximum(end - covers, begin))
+        return counts
 
     def counting(self, system: System) -> tuple[System, dict[str, Any]]:
         """Return the system with a state that counts each observed flow, and their values."""
@@ -199,6 +210,31 @@ class Observations:
         return out
 
 
+def _refuse_unclear(counts: Points, spans: Array) -> None:
+    """Ask what a flow's counts cover, unless their sizes bear out the times between the rows."""
+    usual = usual_gap(counts.end)
+    regular = np.flatnonzero(spans <= 1.5 * usual)
+    if seem_totals(counts.y):
+        raise EpibookError(
+            f"The counts of {counts.name!r} hardly ever fall, so they may be running totals. If "
+            "they are, give Observed(..., increments=True). If they are new counts, give "
+            "Observed(..., covers='gap')."
+        )
+    long = np.flatnonzero(spans > 1.5 * usual) if regular.size else regular
+    for rows in (long[long == 0], long[long > 0]):
+        near = [counts.y[regular[np.argsort(abs(regular - i))[:2]]].mean() for i in rows]
+        # Early in an outbreak, all of its days so far have only a few times the cases of the last.
+        most = 2 if 0 in rows else np.inf
+        least = np.minimum(np.sqrt(spans[rows] / usual), most) @ np.array(near)
+        if sum(near) >= 5 and counts.y[rows].sum() < least:
+            raise EpibookError(
+                f"The count of {counts.name!r} at {name_day(counts.index[rows[0]])} comes "
+                f"{spans[rows[0]]:g} after the row before, or the start, yet is not much larger "
+                f"than its neighbours. If it covers only the last {usual:g}, give Observed(..., "
+                f"covers={usual:g}). If it covers all that time, give covers='gap'."
+            )
+
+
 def _checked(name: str, observed: Observed) -> pd.Series:
     """Return a series' values as numbers, in order of time."""
     if not is_flow(name) and observed.reported != 1:
@@ -211,6 +247,8 @@ def _checked(name: str, observed: Observed) -> pd.Series:
             f"delay applies to a flow, and {name!r} is none. Observe the flow into it, such as "
             "'E -> I'. For running totals, add increments=True."
         )
+    if not is_flow(name) and observed.covers is not None:
+        raise EpibookError(f"covers applies to a flow, and {name!r} is none. Leave it out.")
     values = by_day(observed.values, f"the data for {name!r}", numbered=True, clock=True)
     advice = "For corrections, give running totals with increments=True."
     signed = observed.noise == "normal" and (observed.increments or not is_flow(name))
@@ -239,8 +277,9 @@ def _origin(
         return as_date("start", start), 0.0
     # By default, a flow's first count covers the usual gap.
     counts = {name for name in given if is_flow(name) and not given[name].increments}
+    spans = {name: float(s.covers) for name, s in given.items() if isinstance(s.covers, Real)}
     firsts = (
-        s.index[0] - usual_gap(s.index) * DAY if name in counts else s.index[0]
+        s.index[0] - spans.get(name, usual_gap(s.index)) * DAY if name in counts else s.index[0]
         for name, s in values.items()
     )
     return min(firsts), 0.0

@@ -21,7 +21,7 @@ from epibook._base._types import Array
 from epibook._inference import _noise
 from epibook._inference._fit import Fit
 from epibook._inference._minimise import Optimum, minimise
-from epibook._inference._problem import Problem
+from epibook._inference._problem import Problem, check_for_intervals
 from epibook._inference._scenario import Scenario
 from epibook._solving._inputs import Values
 from epibook._solving._quantities import Quantities
@@ -258,8 +258,8 @@ def bootstrap(
     """Refit the model to data simulated from `fit` and its noise.
 
     The spread of the refits shows what chance alone does to the estimates, if the model and its
-    noise are right. Least squares on running totals breaks that assumption, because each error is
-    carried into all later totals; its intervals are far too narrow.
+    noise are right. A fit to a bare running total breaks that assumption, because each error is
+    carried into all later totals. It is refused, unless it was made with ``checks=False``.
 
     Where the size of the noise was estimated too, plain percentiles cover too seldom. So intervals
     and bands reach as far into the tails as Student's t would (Hesterberg's expanded percentiles).
@@ -282,6 +282,7 @@ def bootstrap(
     >>> round(float(refits.samples["beta"].median()), 1)
     1.7
     """
+    check_for_intervals(fit, "bootstrap")
     problem, count = fit._problem, whole_number("replicates", replicates, 2)
     y, z = simulated(fit, count, seed), fit._optima
     pieces = [y[part] for part in slices(count, _TOGETHER)]

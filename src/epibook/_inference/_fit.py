@@ -68,7 +68,8 @@ def fit(
         How many cores to use. The result does not depend on it.
     checks : bool
         Whether to hold the fitted curve against the data: residuals in streaks, errors beyond the
-        noise, a poor last week, an implausible stay. Turn it off to repeat somebody else's method.
+        noise, a poor last week, an implausible stay. Turn it off to repeat somebody else's method:
+        a fit to a bare running total then gets intervals too, though they are far too narrow.
 
     Returns
     -------
@@ -182,7 +183,7 @@ class Fit(Summarised):
         rivals: Array | None = None,
     ) -> None:
         self._problem, self.model, self.start = problem, problem.model, problem.start
-        self.converged = converged
+        self.converged, self._checks = converged, checks
         slopes = sensitivities(problem, z, problem.names)
         idle, groups = dependencies(slopes, problem.names)
         self._unknowable = [*idle, *(name for group in groups for name in group)]

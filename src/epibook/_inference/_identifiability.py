@@ -13,7 +13,7 @@ import numpy as np
 
 from epibook._base._language import listed, tr
 from epibook._base._types import Array
-from epibook._inference._problem import Problem
+from epibook._inference._problem import Problem, check_for_intervals
 
 if TYPE_CHECKING:
     from epibook._inference._fit import Fit
@@ -57,6 +57,7 @@ def identifiability(fit: "Fit") -> Identifiability:
     Parameters that were held fixed are included, since an estimate can rest on such a choice.
     Use `profile` to see how far each value can go.
     """
+    check_for_intervals(fit, "identifiability", any_data=True)
     problem = fit._problem
     held = [n for n in problem.inputs.values if n not in (*problem.names, *problem.inputs.starts)]
     names = problem.names + [name for name in held if fit.values[name] != 0]

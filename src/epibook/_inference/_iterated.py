@@ -20,7 +20,7 @@ from epibook._base._parallel import in_threads, progress
 from epibook._base._types import Array
 from epibook._inference._data import Data
 from epibook._inference._particles import Filtered
-from epibook._inference._swarm import HiddenModel, Swarm
+from epibook._inference._swarm import HiddenModel, Swarm, checked_particles
 from epibook._solving._inputs import Values
 from epibook._solving._model import Model
 from epibook._symbolic._parse import names_in
@@ -78,7 +78,7 @@ def iterated_filter(
     """
     hidden = HiddenModel(model, data, parameters, initial, start, step)
     hidden.check_free()
-    whole_number("particles", particles, 2)
+    checked_particles(particles)
     z = np.vstack([hidden.guess, hidden.hypercube(whole_number("starts", starts) - 1, seed)])
     traces = np.empty((starts, whole_number("iterations", iterations) + 1, z.shape[1] + 1))
     ends: dict[int, Filtered] = {}
@@ -176,7 +176,7 @@ class IteratedFit(Summarised):
             pd.MultiIndex.from_product(map(range, traces.shape[:2]), names=["search", "iteration"]),
         )
         self.warnings = list(self.filtered.warnings)
-        reach = 2 + 2 * np.hypot(np.nan_to_num(errors), errors[best])
+        reach = 2 + 2 * np.hypot(known := np.nan_to_num(errors), known[best])
         if len(ends) > 1 and (heights > heights[best] - reach).sum() < 2:
             text = (
                 "Only one search reached the best log-likelihood, so it may not be the maximum. "

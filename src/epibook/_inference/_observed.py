@@ -20,7 +20,7 @@ class Observed:
     """Observations of one state, output or flow, and how they scatter around the model.
 
     For a flow, such as ``"E -> I"``, each value counts the people who took it since the row
-    before, and the first counts them since the start. To observe one flow twice, put a name before
+    before, or see `covers`. To observe one flow twice, put a name before
     it in the data's key, as in ``{"E -> I": cases, "deaths: E -> I": deaths}``.
 
     Parameters
@@ -46,6 +46,10 @@ class Observed:
     delay : frozen SciPy distribution, optional
         For a flow: the continuous days from taking it to being counted. Nobody who took it before
         the model's start is counted, so start the model well before the first count.
+    covers : float or "gap", optional
+        For a flow: the time that each count covers, such as 1 for one day; or "gap" for all the
+        time since the row before, or since the start. Needed if a count after a long gap is no
+        larger than its neighbours, or if the counts hardly ever fall, as running totals do.
     dispersion : float or str, optional
         By default, each negative-binomial series has its own k, which is estimated. A number holds
         k. Series that are given the same name here share one k.
@@ -62,6 +66,7 @@ class Observed:
     delay: Any = None
     dispersion: float | str | None = None
     out_of: float | pd.Series | None = None
+    covers: float | Literal["gap"] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.values, pd.Series):
@@ -90,6 +95,12 @@ class Observed:
             raise EpibookError(
                 f"dispersion is {k!r:.80}. With noise='negbin', give a positive number to hold it, "
                 "or a name to share it between series."
+            )
+        span = isinstance(self.covers, Real) and 0 < float(self.covers) < np.inf
+        if self.covers is not None and (self.increments or not (span or self.covers == "gap")):
+            raise EpibookError(
+                f"covers is {self.covers!r:.80}. Give a positive number or 'gap', and only for new "
+                "counts of a flow."
             )
         survey = self.noise == "binomial"
         if survey != (self.out_of is not None) or (survey and self.increments):

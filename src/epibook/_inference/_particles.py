@@ -18,9 +18,10 @@ from epibook._base._language import listed
 from epibook._base._parallel import progress
 from epibook._base._types import Array
 from epibook._inference._data import Data
-from epibook._inference._swarm import HiddenModel, Swarm
+from epibook._inference._swarm import HiddenModel, Swarm, checked_particles
 from epibook._solving._inputs import Values
 from epibook._solving._model import Model, r_during
+from epibook._solving._stochastic import refuse_overdrawn
 from epibook._symbolic._evaluate import evaluate
 
 _SUMMARISED = 1000  # particles behind each quantile
@@ -58,7 +59,7 @@ def particle_filter(
     particles : int
         Four times as many halve the Monte Carlo error.
     step : float, optional
-        The longest step; by default 0.25.
+        The longest step. By default it is 0.25, and shorter in proportion if a rate exceeds 0.5.
     seed, jobs
         The same seed gives the same result on any number of cores.
 
@@ -78,6 +79,7 @@ def particle_filter(
     >>> int(run.band("I")["estimate"].idxmax())
     6
     """
+    checked_particles(particles)
     hidden = HiddenModel(model, data, parameters, initial, start, step)
     if hidden.names:
         raise EpibookError(
@@ -123,8 +125,8 @@ class Filtered(Summarised):
         Minus infinity if no particle could have given some report.
     error : float
         The Monte Carlo standard error: about how much another seed would change the
-        log-likelihood. It is estimated from the particles' ancestry, and is too low once they
-        collapse.
+        log-likelihood. It is estimated from the particles' ancestry, and is NaN if they collapse onto
+        a few, or if it would exceed 2: the log-likelihood is then too low by an unknown amount.
     states : pandas.DataFrame
         The mean of each state, output and random walk, given the reports up to each time.
     effective_particles : pandas.Series
@@ -138,7 +140,7 @@ class Filtered(Summarised):
     def __init__(
         self, hidden: HiddenModel, z: Array | None, particles: int, seed: Any, jobs: int | None
     ) -> None:
-        self._hidden, self._particles = hidden, whole_number("particles", particles, 2)
+        self._hidden, self._particles = hidden, particles
         self._fewest = min(_FEWEST, particles / 4)
         swarm = Swarm(hidden, (hidden.guess if z is None else z)[np.newaxis], particles, seed, jobs)
         few = np.linspace(0, particles - 1, min(particles, _SUMMARISED)).round().astype(int)
@@ -154,7 +156,7 @@ class Filtered(Summarised):
                 means[-1][: len(states)] = states.mean(axis=1)
                 rows.append((swarm.log_mean, swarm.effective))
                 bar.update()
-        hidden.process.report()
+        refuse_overdrawn(swarm.overdrawn if z is None else "")
         self._bands = dict(zip(columns, np.swapaxes(ends, 0, 1), strict=True))
         shown = [*hidden.model.states, *hidden.model.outputs, *hidden.walks]
         self.states = pd.DataFrame(means, hidden.index, list(columns))[shown]
@@ -163,8 +165,11 @@ class Filtered(Summarised):
         )
         table = pd.DataFrame(rows, hidden.index, ["conditional", "effective particles"], float)
         self.conditional, self.effective_particles = (table[name][reported] for name in table)
-        self.log_likelihood = float(table["conditional"].sum())
-        self.error = families.error if np.isfinite(self.log_likelihood) else np.nan
+        self.log_likelihood = -np.inf if swarm.overdrawn else float(table["conditional"].sum())
+        known = (
+            np.isfinite(self.log_likelihood) and self.effective_particles.min() >= self._fewest / 5
+        )
+        self.error = families.error if known and families.error < 2 else np.nan
         self.warnings = hidden.data.doubts + self._doubts()
 
     def _columns(self, swarm: Swarm, few: NDArray[np.intp], t: float) -> dict[str, Array]:
@@ -223,6 +228,6 @@ class Filtered(Summarised):
 
     def _summary(self) -> tuple[pd.DataFrame, str]:
         table = pd.DataFrame({"estimate": [f"{self.log_likelihood:.2f}"]}, ["log-likelihood"])
-        table["Monte Carlo error"] = digits(self.error, 2)
+        table["Monte Carlo error"] = digits(self.error, 2) if np.isfinite(self.error) else "unknown"
         least = self.effective_particles.min()
         return table, f"Of {self._particles:,} particles, at least {least:,.0f} were effective."

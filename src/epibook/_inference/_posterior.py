@@ -11,24 +11,18 @@ import pandas as pd
 from scipy import stats
 
 from epibook._base._display import digits
-from epibook._base._errors import Doubt, EpibookError, warn, whole_number
+from epibook._base._errors import Doubt, warn, whole_number
 from epibook._base._language import listed
 from epibook._base._times import Times
 from epibook._base._types import Array
 from epibook._inference._draws import Draws
 from epibook._inference._fit import Fit
 from epibook._inference._priors import Prior, Priors
+from epibook._inference._problem import check_for_intervals
 from epibook._inference._sampler import ENSEMBLES, WALKERS, Chains, sample
 
 # Doubts about the model or the data, which no prior removes.
-_INHERITED = (
-    "streaks",
-    "poor-fit",
-    "poor-ending",
-    "undercut-totals",
-    "negative-state",
-    "overdrawn-step",
-)
+_INHERITED = ("streaks", "poor-fit", "poor-ending", "undercut-totals")
 
 
 def posterior(
@@ -82,8 +76,7 @@ def posterior(
     >>> round(float(drawn.draws["beta"].median()), 1)
     1.7
     """
-    if not isinstance(fit, Fit):
-        raise EpibookError(f"posterior needs the result of fit, not a {type(fit).__name__}.")
+    check_for_intervals(fit, "posterior")
     problem, cut = fit._problem, Priors(fit._problem, priors)
     draws, max_steps = whole_number("draws", draws, 100), whole_number("max_steps", max_steps)
     rng = np.random.default_rng(whole_number("seed", seed, 0))

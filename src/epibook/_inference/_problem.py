@@ -219,3 +219,28 @@ class Problem(Coordinates):
     def precision(self, z: Array, mean: Array, y: Array) -> Array:
         """Return one over the variance of each data point."""
         return self.data.precision(z, mean, y)
+
+
+def check_for_intervals(result: Any, method: str, *, any_data: bool = False) -> None:
+    """Refuse what is no `Fit`, and a fit to a running total, whose errors are not independent."""
+    if not isinstance(getattr(result, "_problem", None), Problem) or not hasattr(result, "optima"):
+        raise EpibookError(
+            f"{method} needs the result of fit, not {type(result).__name__}. For a random model, "
+            "compare the log-likelihoods of particle_filter at several values."
+        )
+    system = result.model._system
+    for name, series in result._problem.data.series.items():
+        steps = np.diff(series.y)
+        rising = (steps > 0).sum() >= max(4, 10 * (steps < 0).sum())
+        if (
+            result._checks
+            and not any_data
+            and series.begin is None
+            and rising
+            and system.accumulates(name)
+        ):
+            raise EpibookError(
+                f"{name} is a running total, so each of its errors lasts, and intervals from this "
+                "fit would be far too narrow. Fit its rises: Observed(totals, noise='negbin', "
+                "increments=True). To repeat somebody else's method, give fit checks=False."
+            )

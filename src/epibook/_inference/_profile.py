@@ -21,7 +21,7 @@ from epibook._base._types import Array
 from epibook._inference import _doubts
 from epibook._inference._fit import Fit
 from epibook._inference._minimise import minimise
-from epibook._inference._problem import Problem
+from epibook._inference._problem import Problem, check_for_intervals
 from epibook._solving._quantities import Quantities
 from epibook._solving._solve import Solver
 
@@ -79,7 +79,8 @@ def profile(
     ----------
     fit : Fit
     names : sequence of str, optional
-        Which free values to profile; by default all.
+        Which free values to profile; by default all. A negative binomial's dispersion is ``"k"``,
+        or ``"k(I)"`` for the series I if there are several.
     quantities : mapping, optional
         Positive derived quantities to profile too, such as ``{"Final size": "final(cases)"}``.
         See `Draws.quantities` for the formulas.
@@ -95,6 +96,7 @@ def profile(
     >>> intervals.loc["R0", ["lower", "upper"]].round(1).tolist()
     [3.5, 4.0]
     """
+    check_for_intervals(fit, "profile")
     names = [names] if isinstance(names, str) else names
     profiler = _Profiler(fit, level)
     with progress("Profiling", 1 + len(quantities or {})) as bar:
@@ -122,9 +124,12 @@ class _Profiler:
     def values(self, names: Sequence[str]) -> None:
         """Profile free values, by freezing each at a series of points."""
         problem, each = self.problem, 2 * len(self.optima)
-        for name in (name for name in names if name not in problem.names):
-            raise EpibookError(f"{name!r} was not free in this fit. {choices(name, problem.names)}")
-        axes = [problem.names.index(name) for name in names]
+        noises = problem.data.dispersed
+        known = {name: i for i, name in enumerate([*problem.names, *(f"k({k})" for k in noises)])}
+        known = ({"k": len(problem.names)} if len(noises) == 1 else {}) | known
+        for name in (name for name in names if name not in known):
+            raise EpibookError(f"{name!r} was not free in this fit. {choices(name, known)}")
+        axes = [known[name] for name in names]
         walks = [
             _Walk(z, z[i], limits[i], self.cutoff, base=lost)
             for i in axes
@@ -134,8 +139,9 @@ class _Profiler:
         _advance(walks, partial(_hold_values, self.fit, np.repeat(axes, each)))
         for place, (name, i) in enumerate(zip(names, axes, strict=True)):
             own = walks[each * place : each * (place + 1)]
-            self.ends[name], self.curves[name] = _gather(own, partial(_value_at, problem, i))
-            for end, side in enumerate(("lower", "upper"), 1):
+            unscale = partial(_value_at, problem, i) if name in problem.free else np.exp
+            self.ends[name], self.curves[name] = _gather(own, unscale)
+            for end, side in enumerate(("lower", "upper") if name in problem.free else (), 1):
                 if np.isinf(self.ends[name][end]) and problem.is_physical(name, side):
                     self.ends[name][end] = getattr(problem.free[name], side)
 

@@ -119,16 +119,6 @@ def _of_counts(series: Points, counted: bool) -> dict[str, str]:
             f"The data for {series.name} look like proportions, and its noise is for counts of "
             "people. Give counts, or use noise='normal'."
         )
-    if series.begin is not None and not series.observed.increments and y.size > 2:
-        spans, beside = series.end - series.begin, np.r_[y[1], (y[:-2] + y[2:]) / 2, y[-2]]
-        for i in np.flatnonzero(
-            (spans >= 2 * np.median(spans)) & (y < 1.4 * beside) & (beside >= 20)
-        )[:1]:
-            found["long-interval"] = (
-                f"The count of {series.name} at {series.index[i]} was taken to cover the "
-                f"{spans[i]:g} days since the row before, or since the start, yet it is no larger "
-                "than its neighbours. If it covers less, add a row of NaN where its period begins."
-            )
     return found
 
 

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from epibook._base._errors import EpibookError
 from epibook._base._parallel import slices
 from epibook._base._times import Times, as_index
 from epibook._base._types import Array
 from epibook._solving._inputs import Values
 from epibook._solving._model import r_during
+from epibook._solving._quantities import Quantities
 from epibook._solving._solve import Solver
 
 if TYPE_CHECKING:
@@ -85,8 +87,11 @@ class Scenario:
         """Return intervals for quantities such as ``{"Cases": "final(cases)"}``.
 
         Each has four rows: ``fitted``, ``scenario``, ``difference`` (the scenario less the fit) and
-        ``ratio`` (the scenario over the fit). See `Draws.quantities` for the arguments.
+        ``ratio`` (the scenario over the fit). See `Draws.quantities` for the arguments. If the
+        fitted outbreak ended within the data, the period is by default long enough for the scenario's
+        to end too. Otherwise `times` must say when to compare.
         """
+        times = self._until_ended(quantities) if times is None else times
 
         def four(z: Array) -> Array:
             a, b = (side._derived(z, quantities, times) for side in (self._fitted, self._changed))
@@ -97,3 +102,28 @@ class Scenario:
         return self._fitted._table(
             four, pd.MultiIndex.from_product([list(quantities), kinds]), level
         )
+
+    def _until_ended(self, quantities: Mapping[str, str]) -> Times:
+        """Return a period after which the quantities of a typical draw no longer change."""
+        problem, z = self._fitted._problem, np.median(self._fitted._z, axis=0, keepdims=True)
+        wanted = Quantities(problem.model, quantities)
+        wanted.check(problem.inputs)
+        ends = problem.data.times[-1] * np.array([0, 1, 16, 32])
+        fitted, changed = (
+            np.hstack(
+                [side._curves(z, column, ends).T for column in wanted.columns]
+                or [ends[:, None] * 0]
+            )
+            for side in (self._fitted, self._changed)
+        )
+        final = [("final", column) in wanted.summaries.values() for column in wanted.columns] or [
+            False
+        ]
+        settled = np.allclose(fitted[1, final], fitted[3, final], rtol=0.05, atol=1)
+        if not (settled and np.allclose(changed[2, final], changed[3, final], rtol=0.01, atol=1)):
+            raise EpibookError(
+                "The outbreak has not ended by the last of the data, so final(...) depends on the "
+                "period. Give it as times: the data's own, or ones that reach further."
+            )
+        days = ends[[0, 2]]
+        return days if problem.start is None else problem.start + pd.to_timedelta(days, "D")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import sympy
 
-from epibook._base._errors import EpibookError
+from epibook._base._errors import EpibookError, whole_number
 from epibook._base._language import listed
 from epibook._base._parallel import cores, room_for, slices
 from epibook._base._times import DAY
@@ -27,6 +27,7 @@ from epibook._symbolic._parse import names_in
 from epibook._symbolic._system import is_flow
 
 STEP = 0.25
+_MOST = 10_000_000
 _BLOCK = 2560  # particles that share a stream of random numbers, and so a core
 Perturb = Callable[[Array, np.random.Generator], Array]
 
@@ -124,6 +125,7 @@ class Swarm:
         perturb: Perturb | None = None,
     ) -> None:
         self.hidden, self.z, self.size, self.perturb = hidden, z, particles, perturb
+        self.overdrawn = ""  # where a discrete-time model's step was too long
         series = len(hidden.data.series)
         rows = [len(hidden.model.states) + len(hidden.flows), series, series, len(hidden.walks)]
         self._parts = [slice(*ends) for ends in pairwise(np.cumsum([0, *rows]))]
@@ -133,6 +135,8 @@ class Swarm:
         self.rng, *self._streams = (np.random.Generator(np.random.SFC64(s)) for s in seeds)
         self._workers = min(cores(jobs), len(self._blocks))
         self._p, y0 = hidden.inputs.arrays(hidden.changes(z))
+        typical = (np.median(each, axis=0, keepdims=True) for each in (self._p, y0))
+        self._step = hidden.process.step_for(next(typical), next(typical), hidden.stops)
         self._all[:] = 0
         self.x[: y0.shape[1]] = y0.T.round().clip(min=0)
         self.log_walks[:] = np.log([walk.start for walk in hidden.walks.values()])[:, np.newaxis]
@@ -167,13 +171,14 @@ class Swarm:
 
     def move(self, before: float, t: float, pool: ThreadPoolExecutor) -> None:
         """Run every particle's outbreak on to `t`."""
-        steps = self.hidden.process.steps(before, t, self._p)
+        steps = self.hidden.process.steps(before, t, self._p, self._step)
 
         def work(worker: int) -> None:
             for i in range(worker, len(self._blocks), self._workers):
-                self.hidden.process.advance(
+                fault = self.hidden.process.advance(
                     self.x, self._p, steps, self._blocks[i], self._streams[i]
                 )
+                self.overdrawn = self.overdrawn or fault
 
         others = pool.map(work, range(1, self._workers))
         work(0)  # waking a thread takes long, so this one works too
@@ -239,6 +244,13 @@ class Swarm:
         values = inputs.named(self._changes(some) | inputs.scheduled(np.array([t])))
         values |= dict(zip(system.parameters[::-1], system.timetable.at(t)[::-1], strict=False))
         return values | dict(zip(system.states, self.x[:, some], strict=False)) | {"t": t}
+
+
+def checked_particles(particles: int) -> int:
+    """Return the number of particles, if it is within the limit."""
+    if whole_number("particles", particles, 2) > _MOST:
+        raise EpibookError(f"particles is {particles:,}. Give at most {_MOST:,}.")
+    return particles
 
 
 def _expected(series: Points, value: Array, row: Any) -> Array:

@@ -12,7 +12,7 @@ import pandas as pd
 import sympy
 from numpy.typing import ArrayLike
 
-from epibook._base._errors import Doubt, ModelError, choices, warn
+from epibook._base._errors import ModelError, choices
 from epibook._base._times import as_days, day_numbers, is_date, start_of
 from epibook._base._types import Array
 from epibook._solving._schedule import Schedule, scheduled, value_at
@@ -86,7 +86,7 @@ class Inputs:
             raise ModelError(f"{wrong[0]} is {given[wrong[0]]!r}. A starting value is a number.")
         given |= {n: day_numbers(repr(n), [given[n]], start)[0] for n in self.dates}
         if start is not None:
-            _note_unclear_dates(system, given)
+            _refuse_unclear_dates(system, given)
         at_start = {sympy.Symbol(s): sympy.Symbol(start_name(s)) for s in system.states}
         self.texts = {name: text for name, text in given.items() if isinstance(text, str)}
         written = {
@@ -97,7 +97,7 @@ class Inputs:
             name: value.formula for name, value in given.items() if isinstance(value, _Parsed)
         }
         self._given = given
-        if "pi" not in given and _uses_pi(system, written):
+        if "pi" not in given and _means_the_number(system, written):
             written["pi"] = sympy.pi
         self._check_names(given, written)
         self._written, self.formulas = written, substitute(written)
@@ -227,37 +227,27 @@ def _needed(formulas: Mapping[str, sympy.Expr], names: Iterable[str]) -> set[str
     return found
 
 
-def _note_unclear_dates(system: System, given: Values) -> None:
-    """Warn where a value such as "23/10" or 20201023 sets the time at which a rate changes."""
-    moments = {switch.time.name for switch in system.switches if switch.time.is_Symbol}
+def _refuse_unclear_dates(system: System, given: Values) -> None:
+    """Refuse a value such as "23/10" or 20201023 that helps to set when a rate changes."""
+    moments = {
+        name for switch in system.switches if switch.period == 0 for name in names_in(switch.time)
+    }
     for name, value in given.items():
         if name in moments and _PART_OF_DATE.fullmatch(str(value).strip()):
-            warn(
-                Doubt(
-                    f"{name} = {value!r} was taken as a number of days from the start. If it is a "
-                    "date, write it like '2020-10-23'.",
-                    code="date-as-number",
-                )
+            raise ModelError(
+                f"{name} = {value!r} sets a time, and looks like a date. Write a date like "
+                "'2020-10-23', or give a plain number of days from the start."
             )
 
 
-def _uses_pi(system: System, written: Mapping[str, sympy.Expr]) -> bool:
-    """Is the name pi used? Warn if it stands where it may be a rate that was forgotten."""
+def _means_the_number(system: System, written: Mapping[str, sympy.Expr]) -> bool:
+    """Is pi used, and only where it can be no rate: inside a function, or as 2 * pi in a value?"""
     if "pi" not in system.parameters and not any("pi" in names_in(f) for f in written.values()):
         return False
-    formulas = sympy.Tuple(
-        *system.derivatives.values(), *system.outputs.values(), *written.values()
-    )
-    inside = dict.fromkeys(
-        formulas.atoms(sympy.Function, sympy.Pow) - formulas.atoms(sympy.Piecewise)
-    )
-    if "pi" in names_in(formulas.xreplace({part: sympy.Dummy() for part in inside})):
-        warn(
-            Doubt(
-                "pi was taken as 3.14159. If it is a parameter, give it a value.", code="assumed-pi"
-            )
-        )
-    return True
+    values = (f for f in written.values() if f.as_coeff_Mul()[0] == 1)
+    formulas = sympy.Tuple(*system.derivatives.values(), *values)
+    inside = formulas.atoms(sympy.sin, sympy.cos, sympy.exp, sympy.Pow)
+    return "pi" not in names_in(formulas.xreplace({part: sympy.Dummy() for part in inside}))
 
 
 def _number(name: str, value: object) -> float:
@@ -276,20 +266,30 @@ def inputs_for(system: System, parameters: Values, initial: Values, index: pd.In
     return Inputs(system, parameters, initial, start_of(index), as_days(index)[0])
 
 
+def _is_timed(rows: pd.Index, times: pd.Index, alone: bool) -> bool:
+    """Could these be times? Plain row numbers could, if there is about one for each time."""
+    if isinstance(rows, pd.DatetimeIndex):
+        return True
+    if not alone or rows.dtype.kind not in "if" or not rows.is_monotonic_increasing:
+        return False
+    return (
+        not rows.equals(pd.RangeIndex(len(rows)))
+        or abs(len(rows) - len(times)) <= 1
+        or bool(rows.name)
+    )
+
+
 def split_runs(
     system: System, parameters: Values, initial: Values, index: pd.Index
 ) -> tuple[Inputs, Values]:
     """Separate what is the same in every run from the columns that hold a value per run."""
     given = flatten(system, parameters, initial)
-    columns = {}
+    columns, alone = {}, () if isinstance(parameters, pd.DataFrame) else parameters
     for name, value in given.items():
-        if isinstance(value, pd.Series) and isinstance(value.index, pd.DatetimeIndex):
-            warn(
-                Doubt(
-                    f"{name!r} is indexed by date, and was taken as one value per run. For a value "
-                    "that changes with time, give Schedule(series).",
-                    code="series-as-runs",
-                )
+        if isinstance(value, pd.Series) and _is_timed(value.index, index, name in alone):
+            raise ModelError(
+                f"{name!r} seems to be indexed by time. For a value that changes with time, give "
+                "Schedule(series). For one value per run, give series.to_numpy()."
             )
         if np.ndim(value) == 1 and any(map(is_date, np.asarray(value)[:1])):
             columns[name] = day_numbers(repr(name), value, start_of(index))

@@ -12,7 +12,7 @@ import pandas as pd
 import sympy
 
 from epibook._base._display import Shown
-from epibook._base._errors import Doubt, ModelError, choices, warn
+from epibook._base._errors import ModelError, choices
 from epibook._base._language import listed
 from epibook._base._times import Times, as_date, as_days, as_index, is_date
 from epibook._base._types import Array
@@ -22,7 +22,7 @@ from epibook._solving._solve import Solver
 from epibook._solving._tolerance import RTOL
 from epibook._symbolic import _next_generation as ngm
 from epibook._symbolic._disease_free import disease_free
-from epibook._symbolic._movements import at_risk, infections, populations, with_values
+from epibook._symbolic._movements import at_risk, check_arrows, infections, populations
 from epibook._symbolic._parse import TIME, names_in, parse, start_name
 from epibook._symbolic._system import System
 from epibook._symbolic._typeset import diagram, equations
@@ -38,7 +38,8 @@ class Model:
         ``"-> S"`` is an inflow and ``"S ->"`` an outflow. A rate is read as arithmetic and never
         executed. It may use ``+ - * / **``, ``exp log sqrt sin cos tanh abs min max``, time ``t``
         and ``a if t < t1 else b``. Any other name that is no state or output is a parameter.
-        ``pi`` is 3.14159 unless you give it a value.
+        Inside a function, as in ``cos(2 * pi * t)``, ``pi`` is 3.14159 unless you give it a value.
+        Whole equations can be solved and fitted, but R0 and random runs need arrows.
     infected : sequence of str, optional
         The states that carry infection. Needed for the reproduction number.
     outputs : mapping, optional
@@ -54,6 +55,9 @@ class Model:
         Makes time discrete: x(t + step) = x(t) + step · f(x(t)), where f is the inflows less the
         outflows. Steps count from a run's first time, and a time between two steps lies on the
         straight line between them.
+    signed : bool
+        Let states go below zero, and a step take more out of a state than it holds. By default such
+        a run is refused. Use it for states that are not people, or to show a faulty model.
 
     Attributes
     ----------
@@ -82,8 +86,10 @@ class Model:
         units: Mapping[str, str] | None = None,
         new_infections: Sequence[str] | None = None,
         step: float | None = None,
+        signed: bool = False,
     ) -> None:
-        self._system = system = System(flows, infected, outputs or {}, new_infections, step)
+        system = System(flows, infected, outputs or {}, new_infections, step, signed=signed)
+        self._system = system
         self.step = system.step
         self.states, self.parameters = system.states, system.parameters
         self.outputs, self.infected = tuple(system.outputs), system.infected
@@ -140,14 +146,17 @@ class Model:
     @property
     def new_infections(self) -> tuple[str, ...]:
         """The flows that the reproduction number counts as new infections."""
-        return tuple(dict.fromkeys(move.arrow for move in infections(self._system).new))
+        check_arrows(self._system, {})
+        return tuple(dict.fromkeys(move.arrow for move in infections(self._system)))
 
     def disease_free(self) -> dict[str, sympy.Expr]:
         """Return the equilibrium in which nobody is, or has been, infected.
 
-        Where the equations leave a population's size open, it is the parameter ``N`` if that can
-        mean no other population. Otherwise it is written in starting values, named like ``S(0)``.
+        Where the equations leave a population's size open, it is the sum of its starting values,
+        named like ``S(0)``. A parameter that does nothing but divide the contacts, as ``N`` does in
+        ``beta * S * I / N``, stands for that sum, whatever its name.
         """
+        check_arrows(self._system, {})
         return dict(disease_free(self._system))
 
     def next_generation(
@@ -158,7 +167,7 @@ class Model:
         They are taken at the disease-free equilibrium, or else `at` a state of your choice,
         such as ``{"S": "N"}``, in which the states left out are empty.
         """
-        ngm.say_what_was_assumed(self._system)
+        check_arrows(self._system, {})
         point = self.disease_free() if at is None else self._point(at)
         return ngm.next_generation(self._system, point)
 
@@ -205,17 +214,9 @@ class Model:
         system = self._system
         point = None if at is None else self._point(at)
         if parameters is None and initial is None:
-            ngm.check_r0(system, as_number=False)
-            point = point or self.disease_free()
-            if any(point[state].has(TIME) for state in at_risk(system)) and at is None:
-                warn(
-                    Doubt(
-                        "The disease-free state changes with time. This formula takes the "
-                        "population to follow its rates at once, which it does not. Name a "
-                        "state, with at.",
-                        code="changing-equilibrium",
-                    )
-                )
+            ngm.check_r0(system, {})
+            if point is None:
+                ngm.check_equilibrium(system, point := self.disease_free(), ())
             return ngm.r0_formula(system, point)
         given = flatten(
             system, {} if parameters is None else parameters, {} if initial is None else initial
@@ -229,8 +230,7 @@ class Model:
             )
         inputs = Inputs(system, given | absent, {}, date)
         values = inputs.named() | {"t": 0.0}
-        system = with_values(system, values)
-        ngm.check_r0(system, as_number=True)
+        ngm.check_r0(system, values)
         point = point or ngm.equilibrium_for(system, values)
         needed = names_in(sympy.Tuple(*point.values()))
         wanted = absent.keys() & map(start_name, at_risk(system))
@@ -240,7 +240,7 @@ class Model:
                 "population open. Give starting values in initial, or numbers in at."
             )
         if at is None:
-            ngm.check_equilibrium(system, values, inputs.changing)
+            ngm.check_equilibrium(system, point, inputs.changing)
         f, v = ngm.numeric_matrices(system, ngm.at_point(point, values))
         ngm.refuse_fault(ngm.faults(f, v)[0])
         return float(ngm.radii(ngm.next_generations(f, v))[0])
@@ -273,13 +273,12 @@ class Model:
         Returns
         -------
         pandas.DataFrame
-            A row per time; a column per state, then one per output. A state that goes negative
-            is kept, with an `EpibookWarning`.
+            A row per time; a column per state, then one per output.
 
         Raises
         ------
         EpibookError
-            If a value is missing or impossible, or the run blows up or stalls.
+            If a value is missing or impossible, or the run blows up, stalls or goes below zero.
         """
         index = as_index(times)
         inputs = inputs_for(self._system, parameters, initial, index)
@@ -344,8 +343,7 @@ def effective_r(model: Model, *, parameters: Values, initial: Values, times: Tim
 
 def r_during(system: System, values: Values) -> Array:
     """Return the effective reproduction number for arrays of states, parameters and times."""
-    system = with_values(system, {n: v for n, v in values.items() if n not in system.states})
-    ngm.say_what_was_assumed(system)
+    check_arrows(system, values)
     f, v = ngm.per_case_matrices(system, values)
     if system.new_infections is not None:
         ngm.refuse_fault(ngm.faults(f, v).max())

@@ -13,7 +13,6 @@ from epibook._solving._model import Model
 from epibook._solving._solve import Solver
 from epibook._symbolic import _next_generation as ngm
 from epibook._symbolic._evaluate import evaluate
-from epibook._symbolic._movements import with_values
 from epibook._symbolic._parse import SUMMARIES, names_in, parse
 
 _FEWEST_STEPS, _STRIDES = 240, (128, 64, 32, 16)
@@ -54,11 +53,14 @@ class Quantities:
         """Refuse a name that is neither a summary nor one of the run's values."""
         known = [*inputs.values, *inputs.formulas, "R0"]
         if self.needs_r0:
-            at_zero = inputs.named() | {"t": 0.0}
-            system = with_values(self._system, at_zero)
-            ngm.check_r0(system, as_number=True)
-            ngm.refuse_broken(system, ngm.equilibrium_for(system, at_zero))
-            ngm.check_equilibrium(system, at_zero, inputs.changing)
+            values, system = inputs.named() | {"t": 0.0}, self._system
+            try:
+                ngm.check_r0(system, values)
+                ngm.refuse_broken(system, point := ngm.equilibrium_for(system, values))
+                ngm.check_equilibrium(system, point, inputs.changing)
+            except ModelError as error:
+                advice = " Then give that formula as the quantity, in place of 'R0'."
+                raise ModelError(f"{error}{advice * ('r0(at=' in str(error))}") from None
         for label, expression in self.expressions.items():
             for name in names_in(expression):
                 if name not in known and name not in self.summaries:
@@ -149,14 +151,11 @@ class Quantities:
         if self.columns:
             solver.each(p, y0, keep, jobs=jobs)
             solver.report(len(p))
-            if np.concatenate(rising).mean() > 0.5:
-                warn(
-                    Doubt(
-                        "In most runs a curve is still rising at the last time, so its peak and "
-                        "peak_time are only those of the period. Give times that reach past the "
-                        "peak.",
-                        code="peak-not-reached",
-                    )
+            if (share := np.concatenate(rising).mean()) > 0.025:
+                raise ModelError(
+                    f"In {share:.0%} of the runs a curve is still rising at t = {times[-1]:g}, so "
+                    "its peak is not known. Give times that reach past the peak. For a running "
+                    "total, ask for final(X)."
                 )
         else:
             keep(slice(None), np.empty((len(p), 0, 0)))

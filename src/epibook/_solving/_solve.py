@@ -36,7 +36,6 @@ class Solver:
     fading_matters: bool = True  # if not, a state that never grows back needs only `atol`
     failures: dict[int, str] = field(default_factory=dict)
     negatives: dict[int, str] = field(default_factory=dict)
-    overdrawn: dict[int, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.columns = [self.system.check_column(name) for name in self.columns]
@@ -152,14 +151,14 @@ class Solver:
             return
         for run in np.flatnonzero(where[:, 0] >= 0).tolist():
             step, state = where[run]
-            self.overdrawn[first + run] = overdrawn(system.states[state], steps[step])
+            self.negatives[first + run] = overdrawn(system.states[state], steps[step])
         for run in np.flatnonzero(~(out >= 0).all(axis=(1, 2))).tolist():
             self._note_negative(first + run, out[run])
             if not finite[run].all():
                 self.failures[first + run] = (
                     f"The run blew up, or a rate became undefined, by t = "
                     f"{times[finite[run].argmin()]:.4g}. "
-                    + self.overdrawn.get(first + run, "Look for a division by zero.")
+                    + self.negatives.get(first + run, "Look for a division by zero.")
                 )
 
     def _step(
@@ -201,18 +200,19 @@ class Solver:
         return out
 
     def doubts(self, runs: int) -> list[Doubt]:
-        """Return the warnings about failed runs and negative states."""
-        doubts = []
-        for found, what, code in (
-            (self.failures, "failed and are NaN", "failed-runs"),
-            (self.overdrawn, "overdraw a state", "overdrawn-step"),
-            (self.negatives, "go negative", "negative-state"),
-        ):
-            if found:
-                run = min(found)
-                lead = f"{len(found)} of {runs} runs {what}. The first is run {run}. "
-                doubts.append(Doubt((lead if runs > 1 else "") + found[run], code=code))
-        return doubts
+        """Refuse negative states, unless the model allows them. Return a warning of failed runs."""
+
+        def first(found: dict[int, str], what: str) -> str:
+            lead = f"{len(found)} of {runs} runs {what}. The first is run {min(found)}. "
+            return (lead if runs > 1 else "") + found[min(found)]
+
+        if self.negatives and not self.system.signed:
+            text = first(self.negatives, "take more from a state than it holds")
+            raise ModelError(
+                f"{text} To see such a run all the same, give Model(..., signed=True)."
+            )
+        failed = [first(self.failures, "failed and are NaN")] if self.failures else []
+        return [Doubt(text, code="failed-runs") for text in failed]
 
     def report(self, runs: int) -> None:
         """Issue those warnings."""
@@ -229,17 +229,18 @@ class Solver:
         below = path < -error
         if below.any():
             row, i = np.argwhere(below)[0]
-            self.negatives[run] = tr(
+            text = tr(
                 "{state} is negative from t = {time:.4g}, and falls to {lowest:.3g}. It was not "
                 "clipped. Check that each flow out of it stops when it is empty.",
                 state=self.system.states[i],
                 time=self.times[row],
                 lowest=path[:, i].min(),
             )
+            self.negatives.setdefault(run, text)
 
 
 def overdrawn(state: str, time: float) -> str:
-    """Return the warning about a step of a discrete-time model that is too long."""
+    """Describe a step of a discrete-time model that is too long."""
     return (
         f"At t = {time:.4g}, one step takes more out of {state} than it holds. A rate per head "
         "times the step must be at most 1. Shorten the step, or check the rates' unit of time."

@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import compress
 from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
-import sympy
 from numpy.typing import NDArray
 
 from epibook._base._errors import Doubt, EpibookError, SolverError, choices, warn, whole_number
@@ -19,7 +17,7 @@ from epibook._solving._model import Model
 from epibook._solving._solve import Solver, overdrawn, switch_times
 from epibook._symbolic._codegen import function_source
 from epibook._symbolic._evaluate import evaluate
-from epibook._symbolic._movements import Event, events, with_values
+from epibook._symbolic._movements import Event, check_arrows, events
 from epibook._symbolic._parse import TIME
 from epibook._symbolic._system import System, is_flow
 
@@ -56,7 +54,7 @@ def simulate(
         `particle_filter`, and a discrete-time model always takes them.
     step : float, optional
         The longest leap, by default 0.05. Under the first two methods, a rate that changes
-        smoothly with ``t`` is held constant for at most this long. Both are
+        smoothly with ``t`` is held constant for at most this long. The default is
         shortened where rates are fast or change fast.
     columns : sequence of str, optional
         The states and outputs to return; by default the states. A flow, such as ``"S -> I"``, gives
@@ -95,6 +93,7 @@ def simulate(
     out = room_for(runs, days.size, len(wanted))
     people = np.c_[whole_people(model, y0), np.zeros((len(y0), len(flows)))]
     by_steps = method == "binomial" or bool(model.step)
+    longest = process.step_for(p, people, days) if by_steps else 0
     shared = None if varied or by_steps else process.plan(p, people[0], days, method == "tau")
 
     def work(part: slice) -> None:
@@ -104,8 +103,8 @@ def simulate(
         if by_steps:
             states[:, 0], x = starts, starts.T.copy()
             for row in range(1, days.size):
-                steps = process.steps(days[row - 1], days[row], values)
-                process.advance(x, values, steps, slice(0, count), rng)
+                steps = process.steps(days[row - 1], days[row], values, longest)
+                refuse_overdrawn(process.advance(x, values, steps, slice(0, count), rng))
                 states[:, row] = x.T
         else:
             for i, path in enumerate(states):
@@ -116,7 +115,6 @@ def simulate(
         out[part, :, counted] = states[:, :, y0.shape[1] :]
 
     in_threads(work, slices(runs, 128 if by_steps else 10), label="Simulating", jobs=jobs)
-    process.report()
     return out
 
 
@@ -141,8 +139,9 @@ class Process:
         if system.step and step not in (None, system.step):
             raise EpibookError(f"The model has its own step of {system.step:g}. Leave step out.")
         self.step: float = system.step or step or usual
-        self._overdrawn: list[tuple[float, str]] = []
-        self.events: list[Event] = events(with_values(system, inputs.named(changes)))
+        self._chosen = not (system.step or step)
+        check_arrows(system, inputs.named(changes), random=True)
+        self.events: list[Event] = events(system)
         place = {state: i for i, state in enumerate(system.states)}
         ends = [[place.get(state or "", -1) for state in event[:3]] for event in self.events]
         for i, arrow in enumerate(flows, len(place)):
@@ -154,18 +153,11 @@ class Process:
     def _make_up(self, arrow: str) -> list[bool]:
         """Say which events make up a flow. They must add up to its rate."""
         flow = self.system.flow(arrow.rpartition(":")[2].strip())
-        along = [
-            flow.source in (None, event.source) and flow.target in (None, *event[1:3])
-            for event in self.events
+        counted = [f for f in self.system.flows if f.arrow == flow.arrow and not f.source]
+        return [
+            e.arrow == flow.arrow or any(e.counter == f.target for f in counted)
+            for e in self.events
         ]
-        for chosen in ([event.arrow == flow.arrow for event in self.events], along):
-            rates = (event.rate for event in compress(self.events, chosen))
-            if sympy.expand_mul(sympy.Add(*rates) - flow.rate) == 0:
-                return chosen
-        raise EpibookError(
-            f"The flow {arrow!r} is not one kind of event, so it cannot be counted. Write each "
-            "movement as an arrow of its own, such as 'S -> I'."
-        )
 
     def check_times(self, times: Array) -> None:
         """Refuse too many steps, and times between the steps of a discrete-time model."""
@@ -178,9 +170,33 @@ class Process:
                 f"count at t = {times[between][0]:g}. Give times that are whole steps apart."
             )
 
-    def steps(self, begin: float, end: float, p: Array) -> Array:
+    def step_for(self, p: Array, people: Array, times: Array) -> float:
+        """Return the binomial step: the user's, or else one that suits the fastest rate.
+
+        That is the most that one more person adds to a flow between states, or to their own kind.
+        The usual step suits a rate of 0.5, and it shrinks in proportion.
+        """
+        system, table, n = self.system, self.system.timetable, len(self.system.states)
+        times = np.union1d(np.linspace(times[0], times[-1], 13), table.times.clip(*times[[0, -1]]))
+        values = dict(zip(system.parameters, p.T[:, :, np.newaxis, np.newaxis], strict=True))
+        values |= zip(system.parameters[::-1], table.at(times).T[::-1, :, np.newaxis], strict=False)
+        moved = (
+            np.maximum(people[:, :n], 1).T[:, :, np.newaxis, np.newaxis]
+            + np.eye(n, n + 1)[:, None, None]
+        )
+        values |= dict(zip(system.states, moved, strict=True)) | {"t": times[:, np.newaxis]}
+        fastest = 0.5
+        for event in self.events if self._chosen else ():
+            rate = evaluate(event.rate, values) + np.zeros(n + 1)
+            own = slice(n) if event.source else system.states.index(str(event.target))
+            fastest = max(fastest, np.nan_to_num(rate - rate[..., n:], posinf=0)[..., own].max())
+        if (times[-1] - times[0]) * fastest / self.step > _MOST_STOPS:
+            raise EpibookError(f"A rate of {fastest:.3g} needs too many steps. Check its unit.")
+        return float(self.step * 0.5 / fastest)
+
+    def steps(self, begin: float, end: float, p: Array, step: float) -> Array:
         """Cut a stretch into equal steps. In continuous time, a step also ends at each switch."""
-        count = max(int(np.ceil((end - begin) / self.step - 1e-6)), 1)
+        count = max(int(np.ceil((end - begin) / step - 1e-6)), 1)
         steps = begin + (end - begin) / count * np.arange(count + 1)
         table = self.system.timetable
         if self.system.step or not (self.system.switches or table.rows.size):
@@ -198,8 +214,11 @@ class Process:
 
     def advance(
         self, x: Array, p: Array, steps: Array, runs: slice, rng: np.random.Generator
-    ) -> None:
-        """Move ``x[:, runs]`` by binomial steps. `p` has a row per column of `x`, or one row."""
+    ) -> str:
+        """Move ``x[:, runs]`` by binomial steps, and say where a step was too long, if one was.
+
+        `p` has a row per column of `x`, or one row.
+        """
         from epibook._solving import _leaps
 
         ends, entries = self._ends[self._order], self.system.timetable.at(steps)
@@ -208,15 +227,9 @@ class Process:
             self._in_lanes, ends, p, steps, entries, linear, x, runs.start, runs.stop, rng, key
         )
         if status == _leaps.OVERDRAWN:
-            self._overdrawn.append((t, str(self.events[self._order[event]].source)))
-        else:
-            self._check(status, self._order[event], t)
-
-    def report(self) -> None:
-        """Warn if a step was too long."""
-        if self._overdrawn:
-            t, state = min(self._overdrawn)
-            warn(Doubt(overdrawn(state, t), code="overdrawn-step"))
+            return overdrawn(str(self.events[self._order[event]].source), t)
+        self._check(status, self._order[event], t)
+        return ""
 
     def plan(self, p: Array, people: Array, days: Array, leap: bool) -> tuple[Any, ...]:
         """Return what `run` needs for one row of parameters: the stops, and their values."""
@@ -268,6 +281,12 @@ class Process:
             raise SolverError(
                 f"A stochastic run stopped at t = {t:.4g}. The flow {flow.arrow!r} {fault}"
             )
+
+
+def refuse_overdrawn(fault: str) -> None:
+    """Raise what `Process.advance` found, if it found anything."""
+    if fault:
+        raise SolverError(fault)
 
 
 def whole_people(model: Model, y0: Array) -> Array:

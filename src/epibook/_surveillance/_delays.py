@@ -10,6 +10,7 @@ See Reich and colleagues (2009) on double interval censoring, Charniga and colle
 right truncation, and Nishiura and colleagues (2009) on the fatality ratio.
 """
 
+import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -17,14 +18,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, gammainc, gammaincc, gammaln, ndtr, xlogy
 
-from epibook._base._counts import daily_counts, name_day, warn_of_totals
+from epibook._base._counts import daily_counts, name_day, strays
 from epibook._base._display import Summarised
 from epibook._base._errors import Doubt, EpibookError, choices, tails, warn
 from epibook._base._times import DAY, as_date
 from epibook._base._types import Array
+from epibook._read._headings import meaning, names_label
 
-_FAMILIES = ("lognormal", "gamma", "weibull")
+_FAMILIES = ("lognormal", "gamma", "weibull", "normal")
 _ENDS = ["start_min", "start_max", "end_min", "end_max"]
+_NO_COUNTS = r"(?i)unnamed|delay|lag|interval"
 _INSTANT = 1e-3  # days: the width given to a time that is known exactly
 
 
@@ -48,7 +51,7 @@ def ended_by(delay: Any, times: Array, edges: Array) -> Array:
     return -np.diff(np.interp(lags, u, integral), axis=1) / np.diff(edges)
 
 
-def fit_delay(cases: pd.DataFrame, family: str = "lognormal", *, as_of: Any = None) -> "Delay":
+def fit_delay(cases: pd.DataFrame, family: str | None = None, *, as_of: Any = None) -> "Delay":
     """Estimate a delay's distribution by maximum likelihood, allowing for censoring and truncation.
 
     Each of a case's two events is known only to lie in an interval, which is called censoring.
@@ -60,10 +63,13 @@ def fit_delay(cases: pd.DataFrame, family: str = "lognormal", *, as_of: Any = No
         A row per case. Either the dates ``start`` and ``end``, which stand for whole days, or the
         numbers ``start_min``, ``start_max``, ``end_min`` and ``end_max``. A column ``count`` lets
         a row stand for several cases.
-    family : {"lognormal", "gamma", "weibull"}
+    family : {"lognormal", "gamma", "weibull", "normal"}, optional
+        By default, the one of the first three that fits best. A normal delay may be negative, as
+        a serial interval is when the infected person falls ill first.
     as_of : date or number, optional
         Only cases that had ended by then could be seen. A date includes its whole day. Later
-        cases are left out. Without it, every delay is taken to have ended.
+        cases are left out. Give ``math.inf`` if every delay has ended. It may be left out if
+        hardly any case began close to the last end.
 
     Returns
     -------
@@ -75,37 +81,23 @@ def fit_delay(cases: pd.DataFrame, family: str = "lognormal", *, as_of: Any = No
     >>> round(float(fit_delay(cases, "gamma").distribution.mean()))
     8
     """
-    from scipy.optimize import minimize
-
-    if family not in _FAMILIES:
+    if family is not None and family not in _FAMILIES:
         raise EpibookError(f"There is no family {family!r}. {choices(family, _FAMILIES)}")
-    (a, b, c, d), weights, now = _intervals(cases, as_of)
-
-    def loss(z: Array) -> float:
-        with np.errstate(all="ignore"):
-            below, above, mean = _integrals(family, *np.exp(z))
-            # G and its complement give the same difference, and each is exact in its own tail.
-            early, late = (g(d - a) - g(d - b) - g(c - a) + g(c - b) for g in (below, above))
-            chance = np.where(c - b > mean, late, early) / (b - a)
-            seen = 1 if now is None else (below(now - a) - below(now - b)) / (b - a)
-            total = -weights @ np.log(chance / seen)
-        return float(total) if np.isfinite(total) else np.inf
-
-    scale = max(np.average((c + d - a - b) / 2, weights=weights), 0.5)
-    limits = np.log([(0.02, 200), (scale / 1e3, scale * 1e3)])
-    options = {"xatol": 1e-7, "fatol": 1e-9, "maxiter": 2000}
-    best = minimize(loss, [0, np.log(scale)], method="Nelder-Mead", bounds=limits, options=options)
-    step = 1e-3 * np.eye(2)
-    hessian = [
-        [sum(s * t * loss(best.x + s * i + t * j) for s in (1, -1) for t in (1, -1)) for i in step]
-        for j in step
-    ]
-    inside = bool((np.abs(best.x[:, np.newaxis] - limits) > 1e-2).all())
-    result = Delay(family, best.x, np.array(hessian) / 4e-6 * inside, -best.fun, weights.sum())
+    ends, weights, now = _intervals(cases, None if as_of == np.inf else as_of, family == "normal")
+    fits = (_fitted(each, ends, weights, now) for each in ([family] if family else _FAMILIES[:3]))
+    result, (a, b, _, d) = min(fits, key=lambda delay: delay.aic), ends
     if now is not None and result.distribution.cdf(now - a.min()) < 0.01:
         raise EpibookError(
-            f"A {family} delay has no best fit here: ever longer delays fit these cases better, as "
-            "can happen in fast growth. Wait for more cases, or take the delay from another study."
+            f"A {result.family} delay has no best fit here: ever longer delays fit these cases "
+            "better, as can happen in fast growth. Wait for more cases, or take the delay from "
+            "another study."
+        )
+    unseen = np.average(result.distribution.sf(d.max() - (a + b) / 2), weights=weights)
+    if as_of is None and unseen > 0.05 + 1.5 / weights.sum():
+        raise EpibookError(
+            "Many cases began shortly before the last one ended. If the list was made then, its "
+            "long delays are missing: give that time as as_of. If every case was followed to its "
+            "end, give as_of=math.inf."
         )
     lower, upper = result.estimates.loc["mean", ["lower", "upper"]]
     if not upper < 3 * lower:
@@ -114,15 +106,50 @@ def fit_delay(cases: pd.DataFrame, family: str = "lognormal", *, as_of: Any = No
             "three. Wait for more cases, or take the delay from another study."
         )
         result.warnings.append(Doubt(text, code="uncertain-delay"))
-    unseen = np.average(result.distribution.sf(d.max() - (a + b) / 2), weights=weights)
-    if now is None and "start" in cases and unseen > 0.05:
-        text = (
-            "Many cases began shortly before the last one ended. If the list was made then, the "
-            "long delays are missing and this estimate is too short. Give that date as as_of."
-        )
-        result.warnings.append(Doubt(text, code="truncated-delays"))
     warn(*result.warnings)
     return result
+
+
+def _fitted(family: str, ends: Array, weights: Array, now: float | None) -> "Delay":
+    """Maximise the likelihood over z: the logarithms of the shape and the scale; see `_frozen`."""
+    from scipy.optimize import minimize
+
+    a, b, c, d = ends
+
+    def loss(z: Array) -> float:
+        with np.errstate(all="ignore"):
+            below, above, mean = _integrals(family, z)
+            # G and its complement give the same difference, and each is exact in its own tail.
+            early, late = (g(d - a) - g(d - b) - g(c - a) + g(c - b) for g in (below, above))
+            chance = np.where(c - b > mean, late, early) / (b - a)
+            seen = 1 if now is None else (below(now - a) - below(now - b)) / (b - a)
+            total = -weights @ np.log(chance / seen)
+        return float(total) if np.isfinite(total) else np.inf
+
+    middle = np.average(delays := (c + d - a - b) / 2, weights=weights)
+    scale = max(delays.std() if family == "normal" else middle, 0.5)
+    start, limits = [0, np.log(scale)], np.log([(0.02, 200), (scale / 1e3, scale * 1e3)])
+    if family == "normal":
+        start[0], limits[0] = middle, (middle - 1e3 * scale, middle + 1e3 * scale)
+    options = {"xatol": 1e-7, "fatol": 1e-9, "maxiter": 2000}
+    best = minimize(loss, start, method="Nelder-Mead", bounds=limits, options=options)
+    step = 1e-3 * np.eye(2)
+    hessian = [
+        [sum(s * t * loss(best.x + s * i + t * j) for s in (1, -1) for t in (1, -1)) for i in step]
+        for j in step
+    ]
+    inside = bool((np.abs(best.x[:, np.newaxis] - limits) > 1e-2).all())
+    return Delay(family, best.x, np.array(hessian) / 4e-6 * inside, -best.fun, weights.sum())
+
+
+def _frozen(family: str, z: Array) -> Any:
+    """Return SciPy's distribution. For a normal one, the first of `z` is the mean itself."""
+    from scipy import stats
+
+    if family == "normal":
+        return stats.norm(z[0], np.exp(z[1]))
+    kind = {"lognormal": stats.lognorm, "gamma": stats.gamma, "weibull": stats.weibull_min}
+    return kind[family](np.exp(z[0]), scale=np.exp(z[1]))
 
 
 def dates_in(table: pd.DataFrame, name: str) -> pd.Series:
@@ -135,18 +162,36 @@ def dates_in(table: pd.DataFrame, name: str) -> pd.Series:
             f"The column {name!r} has {column.iloc[dates.isna().argmax()]!r} in row {row}. Give "
             "dates, written like 2020-01-23, and leave out the rows that have none."
         )
+    if (far := strays(dates)).any():
+        raise EpibookError(
+            f"The column {name!r} has {dates[far].iloc[0]:%Y-%m-%d} in row {far.idxmax()}, far "
+            "from its other dates. Correct the year, or leave that row out."
+        )
     return dates.dt.tz_localize(None).dt.normalize()
 
 
-def counts_in(table: pd.DataFrame) -> Array:
-    """Return the number of cases that each row stands for."""
-    counts = pd.to_numeric(table.get("count", pd.Series(1, table.index)), errors="coerce")
+def counts_in(table: pd.DataFrame, *times: str) -> Array:
+    """Return the cases that each row stands for. Ask about a column that could hold them."""
+    numbers = table.drop(columns=list(times), errors="ignore").select_dtypes("number")
+    found = [h for h, v in numbers.items() if (v.dropna() % 1 == 0).all() and v.max() > 1]
+    found = [h for h in found if not names_label(str(h)) and not re.match(_NO_COUNTS, str(h))]
+    serial = [
+        h for h in found if len(table) > 20 and (table[h].sort_values().diff() == 1).mean() > 0.9
+    ]
+    found = ["count"] if "count" in table else [h for h in found if h not in serial]
+    plain = [h for h in found if meaning(str(h))[::2] in (("count", ""), ("confirmed", ""))]
+    if found and len(plain) != 1:
+        raise EpibookError(
+            f"The column {found[0]!r} may hold counts. If it does, rename it 'count'. If each row "
+            f"is one case, leave it out: table.drop(columns={found!r})."
+        )
+    counts = pd.to_numeric(table[plain[0]] if plain else pd.Series(1, table.index), errors="coerce")
     if not np.isfinite(counts := counts.to_numpy(float)).all():
-        raise EpibookError("The column 'count' has a value that is no number. Correct that row.")
+        raise EpibookError(f"The column {plain[0]!r} has a value that is no number. Correct it.")
     return counts
 
 
-def _intervals(cases: pd.DataFrame, as_of: Any) -> tuple[Array, Array, float | None]:
+def _intervals(cases: pd.DataFrame, as_of: Any, signed: bool) -> tuple[Array, Array, float | None]:
     """Return the four ends of each case's intervals, its weight, and the time of `as_of`."""
     columns, now = set(getattr(cases, "columns", ())), None
     if {"start", "end"} <= columns:
@@ -165,13 +210,16 @@ def _intervals(cases: pd.DataFrame, as_of: Any) -> tuple[Array, Array, float | N
         raise EpibookError(
             f"Give a DataFrame with the dates 'start' and 'end', or with {', '.join(_ENDS)}."
         )
-    (a, b, c, d), weights = ends, counts_in(cases)
-    usable = np.isfinite(ends).all(axis=0) & (a <= b) & (c <= d) & (d >= a) & (weights >= 0)
-    usable &= (d > a) | (c == d)
-    if not usable.all():
+    (a, b, c, d), weights = ends, counts_in(cases, "start", "end", *_ENDS)
+    if not (usable := np.isfinite(ends).all(0) & (a <= b) & (c <= d) & (weights >= 0)).all():
         raise EpibookError(
-            f"The case in row {cases.index[usable.argmin()]} ends before it starts, or lacks a "
-            "time. Correct it, or leave it out."
+            f"The case in row {cases.index[usable.argmin()]} lacks a time, or has an interval that "
+            "runs backward. Correct it, or leave it out."
+        )
+    if not signed and (early := (d < a) | ((d == a) & (c < d))).any():
+        raise EpibookError(
+            f"The case in row {cases.index[early.argmax()]} ends before it starts. If that is a "
+            "mistake, correct it. If it can happen, as with serial intervals, give family='normal'."
         )
     kept = (weights > 0) & (True if now is None else (c < now) | (d <= now))
     if weights[kept].sum() < 3:
@@ -184,18 +232,23 @@ def _intervals(cases: pd.DataFrame, as_of: Any) -> tuple[Array, Array, float | N
 Integral = Callable[[Array], Array]
 
 
-def _integrals(family: str, shape: float, scale: float) -> tuple[Integral, Integral, float]:
+def _integrals(family: str, z: Array) -> tuple[Integral, Integral, float]:
     """Return G(x) = E[max(x − X, 0)], its complement E[max(X − x, 0)], and the mean of X."""
+    shape, scale = np.exp(z)
     power, k = (shape, 1) if family == "weibull" else (1, shape)
     logs = family == "lognormal"
     mean = scale * np.exp(shape**2 / 2 if logs else gammaln(k + 1 / power) - gammaln(k))
+    mean = z[0] if family == "normal" else mean
 
     def integral(side: int) -> Integral:
         def of(x: Array) -> Array:
+            if family == "normal":
+                u = side * (x - mean) / scale
+                return scale * (u * ndtr(u) + np.exp(-(u**2) / 2) / np.sqrt(2 * np.pi))
             ratio = np.maximum(x, 0) / scale
             if logs:
-                z = np.log(ratio) / shape
-                return side * (x * ndtr(side * z) - mean * ndtr(side * (z - shape)))
+                u = np.log(ratio) / shape
+                return side * (x * ndtr(side * u) - mean * ndtr(side * (u - shape)))
             tail = gammainc if side > 0 else gammaincc
             return side * (x * tail(k, ratio**power) - mean * tail(k + 1 / power, ratio**power))
 
@@ -211,9 +264,10 @@ class Delay(Summarised):
     ----------
     distribution : frozen SciPy distribution
         Of continuous days. Give it to `Observed` or `fatality_ratio`.
+    family : str
     estimates : pandas.DataFrame
         The ``mean``, ``median``, ``sd`` and ``95th percentile``, each with its ``estimate`` and
-        the ``lower`` and ``upper`` ends of a 95% interval, by the delta method on its logarithm.
+        the ``lower`` and ``upper`` ends of a 95% interval, by the delta method.
     log_likelihood, aic : float
         For comparing families on the same cases.
     warnings : list of str
@@ -223,17 +277,12 @@ class Delay(Summarised):
     def __init__(
         self, family: str, z: Array, hessian: Array, log_likelihood: float, cases: float
     ) -> None:
-        from scipy import stats
-
-        kind = {"lognormal": stats.lognorm, "gamma": stats.gamma, "weibull": stats.weibull_min}
-
-        def frozen(z: Array) -> Any:
-            return kind[family](np.exp(z[0]), scale=np.exp(z[1]))
-
         def logs(z: Array) -> Array:
-            return np.log([(x := frozen(z)).mean(), x.median(), x.std(), x.ppf(0.95)])
+            values = [(x := _frozen(family, z)).mean(), x.median(), x.std(), x.ppf(0.95)]
+            return np.array(values) if family == "normal" else np.log(values)
 
-        self.distribution, self._about = frozen(z), f"A {family} delay, from {cases:,.0f} cases."
+        self.family, self.distribution = family, _frozen(family, z)
+        self._about = f"A {family} delay, from {cases:,.0f} cases."
         self.log_likelihood, self.aic = float(log_likelihood), 4 - 2 * float(log_likelihood)
         self.warnings: list[Doubt] = []
         slopes = np.array([(logs(z + h) - logs(z - h)) / 2e-4 for h in 1e-4 * np.eye(2)])
@@ -241,7 +290,8 @@ class Delay(Summarised):
         if np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian).min() > 1e-6:
             errors = np.sqrt((slopes * np.linalg.solve(hessian, slopes)).sum(axis=0))
         with np.errstate(over="ignore"):
-            ends = np.exp([logs(z), logs(z) - 1.96 * errors, logs(z) + 1.96 * errors]).T
+            ends = np.column_stack([logs(z), logs(z) - 1.96 * errors, logs(z) + 1.96 * errors])
+            ends = ends if family == "normal" else np.exp(ends)
         names = ["mean", "median", "sd", "95th percentile"]
         self.estimates = pd.DataFrame(ends, names, ["estimate", "lower", "upper"])
 
@@ -255,12 +305,14 @@ def fatality_ratio(
     *,
     delay: Any,
     level: float = 0.95,
+    kind: str | None = None,
 ) -> pd.DataFrame:
     """Estimate the case fatality ratio on each day, allowing for the delay from case to death.
 
     Deaths over cases is too low while recent cases have had no time to die. So the deaths are
-    divided by the expected number of cases whose outcome is known. The interval is from the
-    binomial likelihood. It allows for chance only: not for a wrong delay, and not for cases that
+    divided by the expected number of cases whose outcome is known. The interval is from a binomial
+    likelihood with the deaths' own mean and variance, which includes the chance of their timing.
+    It allows for chance only: not for a wrong delay, and not for cases that
     were never confirmed, which make the ratio higher than the risk per infection.
 
     Parameters
@@ -270,12 +322,14 @@ def fatality_ratio(
     delay : frozen SciPy distribution
         Of the days from the date of a case to its death.
     level : float
+    kind : {"daily", "cumulative"}, optional
+        Whether both series are new counts or running totals. Needed if one hardly ever falls.
 
     Returns
     -------
     pandas.DataFrame
         A row per day, from the counts up to that day: ``naive``, ``estimate``, ``lower`` and
-        ``upper``. The last three are NaN where deaths outnumber the known outcomes.
+        ``upper``. The last three are NaN where deaths clearly outnumber the known outcomes.
 
     Examples
     --------
@@ -288,32 +342,36 @@ def fatality_ratio(
     """
     check_delay(delay)
     tails(level)
-    cases, deaths = daily_counts(new_cases), daily_counts(new_deaths, "new_deaths")
+    cases, deaths = daily_counts(new_cases, kind=kind), daily_counts(new_deaths, "new_deaths", kind)
     if deaths.index[0] < cases.index[0] or deaths.index[-1] != cases.index[-1]:
         raise EpibookError(
             f"The cases run from {name_day(cases.index[0])} to {name_day(cases.index[-1])}, and "
             f"the deaths from {name_day(deaths.index[0])} to {name_day(deaths.index[-1])}. Give "
             "both for the same days."
         )
-    warn_of_totals(cases, "The fatality ratio would then be wrong.")
     dead = deaths.reindex(cases.index).cumsum().to_numpy()
     shares = ended_by(delay, np.arange(1.0, len(cases) + 1), np.array([0.0, 1.0]))[:, 0]
     known = np.convolve(cases, shares)[: len(cases)]
     with np.errstate(all="ignore"):
-        estimate = np.where(dead <= known * (1 + 1e-6), np.minimum(dead / known, 1), np.nan)
-        table = {"naive": dead / cases.cumsum(), "estimate": estimate}
+        # A case has died with chance p F. These trials give the sum of those its mean and variance.
+        trials = known**2 / np.convolve(cases, shares**2)[: len(cases)]
+        best = np.where(dead <= trials * (1 + 1e-6), np.minimum(dead / trials, 1), np.nan)
+        ends = {"estimate": best}
 
-        def height(p: Array) -> Array:
-            return xlogy(dead, p) + xlogy(np.maximum(known - dead, 0), 1 - p)
+        def height(q: Array) -> Array:
+            return xlogy(dead, q) + xlogy(np.maximum(trials - dead, 0), 1 - q)
 
         for name, limit in (("lower", 0.0), ("upper", 1.0)):
-            near, far = estimate, np.full(len(cases), limit)
+            near, far = best, np.full(len(cases), limit)
             for _ in range(50):  # bisect for the likelihood-ratio limit
                 middle = (near + far) / 2
-                inside = height(estimate) - height(middle) < chdtri(1, 1 - level) / 2
+                inside = height(best) - height(middle) < chdtri(1, 1 - level) / 2
                 near, far = np.where(inside, middle, near), np.where(inside, far, middle)
-            table[name] = near
-    if dead[-1] > 0 and np.isnan(estimate[-1]):
+            ends[name] = near
+        scale = np.where(ends["lower"] * trials <= known, trials / known, np.nan)
+        table = {"naive": dead / cases.cumsum()}
+        table |= {name: np.minimum(q * scale, 1) for name, q in ends.items()}
+    if dead[-1] > 0 and np.isnan(table["estimate"][-1]):
         warn(
             Doubt(
                 f"There are {dead[-1]:,.0f} deaths, but only {known[-1]:,.1f} cases are expected "

@@ -73,43 +73,6 @@ class Forecast(Summarised):
         values = quantiles_of(draws)
         return pd.DataFrame(values, self.dates, pd.Index(LEVELS, name="quantile"))
 
-    def to_hubverse(
-        self, *, location: str, target: str | None = None, weekly: bool = False
-    ) -> pd.DataFrame:
-        """Return the quantiles in the hubverse's model-output format, a row for each.
-
-        The columns are ``origin_date``, ``target``, ``horizon``, ``location``,
-        ``target_end_date``, ``output_type``, ``output_type_id`` and ``value``.
-
-        Parameters
-        ----------
-        location : str
-            The hub's name or code for the place.
-        target : str, optional
-            The hub's name for what is counted. By default "cum case", or "wk inc case".
-        weekly : bool
-            Give the new cases in each week, with the horizon in weeks. By default the values
-            are running totals, and the horizon is in days.
-        """
-        if target is None:
-            target = "wk inc case" if weekly else "cum case"
-        for name, text in (("location", location), ("target", target)):
-            if not isinstance(text, str) or not text.strip():
-                raise EpibookError(f"{name} is {text!r}. Give the hub's name for it, as text.")
-        table = self.quantiles(weekly=weekly)
-        return pd.DataFrame(
-            {
-                "origin_date": f"{self.origin:%Y-%m-%d}",
-                "target": target,
-                "horizon": np.repeat(self.horizons, LEVELS.size) // (7 if weekly else 1),
-                "location": location,
-                "target_end_date": self.dates.strftime("%Y-%m-%d").repeat(LEVELS.size),
-                "output_type": "quantile",
-                "output_type_id": np.tile(LEVELS, len(table)),
-                "value": table.to_numpy().ravel(),
-            }
-        )
-
     def plot(
         self,
         title: str | None = None,
@@ -151,8 +114,8 @@ def forecast(
     in reporting, and lets the growth fade. The book's page on forecasting describes it, and says
     how well it has done. It can be given to `backtest` as it is, as in ``{"trend": forecast}``.
 
-    If the last days are incomplete, as counts by onset always are, the forecast is far too low.
-    Then give a `nowcast`, whose uncertainty joins that of the forecast.
+    The last days of counts by onset are incomplete. Leave those days out, or give a `nowcast`,
+    whose uncertainty joins that of the forecast.
 
     Parameters
     ----------
@@ -183,7 +146,6 @@ def forecast(
         warn(*doubts)
         return Forecast(known, days, _pooled(totals, max(days), seed), [*totals.warnings, *doubts])
     daily = known.asfreq("D").diff()
-    daily.attrs = totals.attrs
     if not any(doubt.code == "stalled" for doubt in doubts):
         doubts += incomplete_days(daily)
     warn(*doubts)
@@ -231,6 +193,18 @@ def checked_totals(totals: pd.Series | pd.DataFrame) -> tuple[pd.Series, list[Do
         raise EpibookError(
             f"The series falls at {(steps < 0).sum()} of its {len(steps)} steps, so it is not a "
             "running total. If these are new counts, give their running total: counts.cumsum()."
+        )
+    moved = known[known.diff() != 0]
+    recent = moved[moved.index[-1] - 8 * DAY :].diff()
+    if (
+        moved.index[-1] < known.index[-1] - 13 * DAY
+        and recent.sum() >= 50
+        and recent.iloc[-1] >= 10
+    ):
+        raise EpibookError(
+            f"The total rose by {recent.iloc[-1]:,.0f} on {moved.index[-1]:%Y-%m-%d}, and has not "
+            "moved since. Cases do not stop so suddenly, but reports do. Remove the days that had "
+            "no report."
         )
     if known.index[-1] < series.index[-1]:
         text = (
@@ -284,12 +258,6 @@ def _reporting(totals: pd.Series, parts: Sequence[Part]) -> Iterator[tuple[str, 
             f"The total has not moved since {moves.index[-1]:%Y-%m-%d}, which is unusual for this "
             "series. Half of the draws take the missing cases to be late, and half take them to "
             "be none. If there was no report, remove those days.",
-        )
-    elif moves.index[-1] < origin - 13 * DAY and moves.iloc[-1] >= 50:
-        yield (
-            "stalled",
-            f"The total moved by {moves.iloc[-1]:,.0f} on {moves.index[-1]:%Y-%m-%d}, and not "
-            "since. The forecast takes it that cases stopped. If reports did, remove those days.",
         )
     if len(falls := moves[moves < 0].loc[week:]):
         yield (

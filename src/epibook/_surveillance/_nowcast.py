@@ -22,7 +22,7 @@ import pandas as pd
 from scipy import linalg
 from scipy.special import expit
 
-from epibook._base._counts import lowered
+from epibook._base._counts import ask_kind, check_kind, lowered
 from epibook._base._display import Summarised
 from epibook._base._errors import Doubt, EpibookError, tails, warn, whole_number
 from epibook._base._times import DAY, as_date
@@ -37,7 +37,12 @@ _SHIFT = 0.1  # a further error in those log-odds, for the reports that are stil
 
 
 def nowcast(
-    reports: pd.DataFrame, *, as_of: Any = None, seed: int = 0, draws: int = 1000
+    reports: pd.DataFrame,
+    *,
+    as_of: Any = None,
+    seed: int = 0,
+    draws: int = 1000,
+    kind: str | None = None,
 ) -> "Nowcast":
     """Estimate each day's final count, from the reports that had arrived by one date.
 
@@ -53,6 +58,9 @@ def nowcast(
     as_of : date, optional
         Later reports are left out. The default is the last report.
     seed, draws : int
+    kind : {"daily", "cumulative"}, optional
+        Whether a row counts the newly reported events of its date, or all of them so far. Needed
+        if a date's counts hardly ever fall from one report to the next.
 
     Returns
     -------
@@ -66,14 +74,14 @@ def nowcast(
     True
     """
     rng = np.random.default_rng(whole_number("seed", seed, 0))
-    dates, totals = _triangle(reports, as_of)
+    dates, totals, first = _triangle(reports, as_of, kind)
     days, longest = totals.shape[0], totals.shape[1] - 1
     known, weekdays = totals[:, -1], dates.day_of_week.to_numpy()
     drawn = np.tile(known, (whole_number("draws", draws, 100), 1))
     doubts = []
     if longest:
         recent = slice(-min(days, longest + 42), None)
-        usual, shares = _log_shares(totals, weekdays, len(drawn), rng)
+        usual, shares = _log_shares(totals, first, weekdays, len(drawn), rng)
         rates = _rates(known[recent], weekdays[recent], usual[recent], shares[:, recent], rng)
         drawn[:, recent] += rng.poisson(np.minimum(rates * -np.expm1(shares[:, recent]), 1e12))
     if known[: max(days - longest, 0) + longest // 3].sum() < max(0.2 * known.sum(), 30) * bool(
@@ -96,15 +104,18 @@ def nowcast(
     )
 
 
-def _triangle(reports: pd.DataFrame, as_of: Any) -> tuple[pd.DatetimeIndex, Array]:
-    """Return the event dates, and each one's count by each delay. It stays level after `as_of`."""
+def _triangle(
+    reports: pd.DataFrame, as_of: Any, kind: str | None
+) -> tuple[pd.DatetimeIndex, Array, int]:
+    """Return the event dates, and each one's count by each delay. It stays level after `as_of`.
+
+    An archive's first report holds all earlier events, and tells nothing of their delays. The
+    last item is that report's row, or -1.
+    """
     if not {"event", "report"} <= set(getattr(reports, "columns", ())):
         raise EpibookError("reports must be a DataFrame with the dates 'event' and 'report'.")
-    event, report, count = (
-        dates_in(reports, "event"),
-        dates_in(reports, "report"),
-        counts_in(reports),
-    )
+    event, report = dates_in(reports, "event"), dates_in(reports, "report")
+    count = _new_counts(event, report, counts_in(reports, "event", "report"), kind)
     if (early := report < event).any():
         raise EpibookError(
             f"Row {early.idxmax()} was reported before its event. Correct it, or leave it out."
@@ -119,11 +130,33 @@ def _triangle(reports: pd.DataFrame, as_of: Any) -> tuple[pd.DatetimeIndex, Arra
     )
     if np.unique(row).size > 3 and np.gcd.reduce(row) > 1:
         raise EpibookError("The events are dated by week or longer. A nowcast needs daily dates.")
-    delay = np.minimum(delay, _LONGEST)
+    days = row + delay
+    silence, usual = len(dates) - 1 - days.max(), np.diff(np.unique(days)[-28:]).max(initial=1)
+    if silence >= max(usual, 2) and silence * count[seen][days > days.max() - 7].sum() / 7 > 15:
+        raise EpibookError(
+            f"Nothing was reported in the last {silence} days, which is unlike the days before. "
+            f"Give the date of the last report, as_of='{dates[days.max()]:%Y-%m-%d}'."
+        )
+    opening, later = days == days.min(), delay[days > days.min()]
+    archive = later.size and np.unique(row[opening]).size > 3
+    delay = np.minimum(delay, min(later.max(), _LONGEST) if archive else _LONGEST)
     counts = np.zeros((len(dates), delay.max() + 1))
     np.add.at(counts, (row, delay), count[seen])
     totals = lowered(counts.cumsum(axis=1))
-    return dates, totals.clip(min=0)
+    return dates, totals.clip(min=0), days.min() if archive else -1
+
+
+def _new_counts(event: pd.Series, report: pd.Series, count: Array, kind: str | None) -> Array:
+    """Return the events that each row adds. Ask if the rows could be totals so far."""
+    check_kind(kind)
+    rows = pd.DataFrame({"event": event.array, "report": report.array, "count": count})
+    twice = rows.duplicated(["event", "report"]).any()
+    change = rows.sort_values("report").groupby("event")["count"].diff().sort_index()
+    if kind == "cumulative" and twice:
+        raise EpibookError("Two totals have the same two dates. Keep the rows of one place.")
+    if not (kind or twice) and (change > 0).sum() >= max(5, 10 * (change < 0).sum()):
+        raise ask_kind("each event date's reports")
+    return change.fillna(rows["count"]).to_numpy() if kind == "cumulative" else count
 
 
 def _laplace(
@@ -149,13 +182,14 @@ def _noise(factor: tuple[Array, bool], count: int, rng: np.random.Generator) -> 
 
 
 def _log_shares(
-    totals: Array, weekdays: Array, count: int, rng: np.random.Generator
+    totals: Array, first: int, weekdays: Array, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Return log P for each event day: at the mode, and in `count` draws."""
     days, longest = totals.shape[0], totals.shape[1] - 1
     t, d = (grid.ravel() for grid in np.mgrid[:days, 1 : longest + 1])
     age = days - 1 - t - d  # of the report; negative if it is still to come
     used = (age < 4 * _HALF_LIFE) & ((age < 0) | (totals[t, d] > 0))
+    used &= t + d > first
     t, d, age = t[used], d[used], age[used]
     weekday, groups = (weekdays[t] + d) % 7, len(_GROUPS) + 1
     pattern = 7 * np.searchsorted(_GROUPS, d, side="right") + weekday

@@ -6,7 +6,7 @@ Here I is the daily incidence and w is the serial interval's distribution. The e
 Cori, Ferguson, Fraser and Cauchemez (2013), as in the R package EpiEstim.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any
 
@@ -20,7 +20,6 @@ from epibook._base._counts import (
     daily_counts,
     incomplete_days,
     name_day,
-    warn_of_totals,
 )
 from epibook._base._errors import Doubt, EpibookError, tails, warn, whole_number
 from epibook._base._types import Array
@@ -40,6 +39,7 @@ def estimate_r(
     prior_mean: float = 5.0,
     prior_sd: float = 5.0,
     level: float = 0.95,
+    kind: str | None = None,
 ) -> pd.DataFrame:
     """Estimate how many people each case infects, in sliding windows of days.
 
@@ -57,7 +57,8 @@ def estimate_r(
     ----------
     new_cases : pandas.Series, sequence or Nowcast
         The new cases of every day, indexed by date or day number. A plain sequence begins on
-        day 1. Unknown values at either end, as from ``totals.diff()``, are dropped.
+        day 1. Unknown values at either end, as from ``totals.diff()``, are dropped. Weekly
+        counts are shared smoothly among their days.
     mean, sd : float
         The mean and standard deviation of the serial interval, in days. The mean must exceed 1.
     window : int
@@ -68,14 +69,19 @@ def estimate_r(
     prior_mean, prior_sd : float
         The gamma prior of R.
     level : float
+    kind : {"daily", "cumulative"}, optional
+        Whether `new_cases` holds new counts or running totals. Needed if it hardly ever falls.
 
     Returns
     -------
     pandas.DataFrame
         A row per window, at its last day. ``mean``, ``lower`` and ``upper`` describe the
-        posterior of R; they are NaN until a mean serial interval has passed. ``cases`` counts the
-        window's local cases. ``few_cases`` is true where there are under 11 of them, or where the
-        window's Λ adds up to less than one case. The prior then has a large say.
+        posterior of R. ``cases`` counts the window's local cases, and ``few_cases`` is true where
+        there are under 11 of them or the window's Λ adds up to less than one case.
+
+        R is NaN where it is known to be wrong: until a mean serial interval has passed; while its
+        infectors came before the first count; where there is nobody to infect others, so that it
+        would only repeat the prior; and in growth so fast that daily steps overstate it by 15%.
 
     Examples
     --------
@@ -93,8 +99,7 @@ def estimate_r(
     if isinstance(new_cases, Nowcast):
         counts, draws = new_cases.band()["estimate"], new_cases.draws.to_numpy()
     else:
-        counts, draws = daily_counts(new_cases), None
-        warn_of_totals(counts, "R would then never drop below 1.")
+        counts, draws = daily_counts(new_cases, kind=kind), None
     if len(counts) <= max(window, mean):
         raise EpibookError(
             f"There are {len(counts)} days of counts. Give more days than both the window "
@@ -124,14 +129,13 @@ def estimate_r(
         each = posterior(*np.stack(list(map(in_windows, draws)), axis=1))
         values = each.rvs((4, *each.args[0].shape), random_state=0).reshape(-1, len(table))
         table[:] = np.column_stack([each.mean().mean(axis=0), *np.quantile(values, reach, axis=0)])
-    table[np.arange(window, len(counts)) + 1 <= mean] = np.nan
+    unseen = np.convolve(_unseen_share(local.to_numpy(), weights)[1:], np.ones(window), "valid")
+    ended = (sources < 1) & (np.maximum.accumulate(sources) >= 1)
+    wrong = (np.arange(window, len(counts)) + 1 <= mean) | (unseen > 0.05 * window) | ended
+    wrong |= (sources < prior_mean / prior_sd**2 / 10) | _too_fast(table["mean"], weights, mean, sd)
+    table[wrong] = np.nan
     table["cases"], table["few_cases"] = cases, (cases < _ENOUGH_CASES) | (sources < 1)
-    _warn_of_doubts(table, counts, local, weights)
-    _warn_of_daily_steps(table, weights, mean, sd)
-    counts.attrs = getattr(new_cases, "attrs", {})
-    warn(*(incomplete_days(counts) if draws is None else ()))
-    if zone := getattr(getattr(new_cases, "index", None), "tz", None):
-        table.index = table.index.tz_localize(zone)
+    warn(*_doubts(table, local), *(incomplete_days(counts) if draws is None else ()))
     return table
 
 
@@ -155,43 +159,46 @@ def _check_above(name: str, value: object, least: float, meaning: str) -> None:
         raise EpibookError(f"{name} is {value!r}. Give {meaning}, as a number above {least}.")
 
 
-def _warn_of_doubts(
-    table: pd.DataFrame, counts: pd.Series, local: pd.Series, weights: Array
-) -> None:
-    window = len(counts) - len(table)
-    few = table.index[table["few_cases"]]
-    if len(few):
-        warn(
-            Doubt(
-                f"{len(few)} of the {len(table)} windows have too few cases to say much about R; "
-                f"the first ends on {name_day(few[0])}. They are marked 'few_cases' in the table "
-                "and in the JSON. Leave them out, or use a longer window.",
-                code="few-cases",
-            )
-        )
-    # Cases that follow the first sooner than most serial intervals were hardly infected by it.
-    first = int(np.argmax(counts > 0))
-    soon, memory = np.searchsorted(weights.cumsum(), [0.25, 0.95])
-    if (unexplained := local.iloc[first : first + soon].sum()) >= _ENOUGH_CASES:
-        last = counts.index[min(first + memory + window - 1, len(counts) - 1)]
-        warn(
-            Doubt(
-                f"The counts begin with {unexplained:g} cases by "
-                f"{name_day(counts.index[min(first + soon, len(counts)) - 1])}, so there were "
-                "probably earlier or imported ones. Without them R comes out too high, most of "
-                f"all in the first windows, and somewhat until {name_day(last)}. Give those "
-                "cases, or leave the early windows out.",
-                code="late-start",
-            )
+def _unseen_share(local: Array, weights: Array) -> Array:
+    """Return the share of each day's infectors that came before the counts begin, if any did.
+
+    They did if many cases follow the first too soon to be its offspring, or if the trend of the
+    first two weeks, run backward, gives many earlier cases.
+    """
+    first, soon = int(np.argmax(local > 0)), np.searchsorted(weights.cumsum(), 0.25)
+    week, next_week = local[:7].sum(), local[7:14].mean() * 7 if local.size > 7 else 0
+    earlier = (
+        week * np.cumprod([week / max(next_week, week, 1)] * 4).sum() * (first < 2) * (week >= 7)
+    )
+    if max(earlier, local[first + 1 : first + soon].sum() * 2) < _ENOUGH_CASES:
+        return np.zeros(local.size)
+    return np.r_[np.ones(first), 1 - weights.cumsum()][: local.size]
+
+
+def _too_fast(r: pd.Series, weights: Array, mean: float, sd: float) -> Array:
+    """Compare each R with that of the same growth in continuous time, by Euler and Lotka."""
+    rates = np.linspace(0, 5, 501)
+    daily = weights.sum() / (np.exp(-np.outer(rates, np.arange(weights.size))) @ weights)
+    continuous = (1 + np.interp(r, daily, rates) * sd**2 / mean) ** ((mean / sd) ** 2)
+    return np.asarray(r > 1.15 * continuous)
+
+
+def _doubts(table: pd.DataFrame, local: pd.Series) -> Iterator[Doubt]:
+    if len(few := table.index[table["few_cases"] & table["mean"].notna()]):
+        yield Doubt(
+            f"{len(few)} of the {len(table)} windows have too few cases to say much about R; "
+            f"the first ends on {name_day(few[0])}. They are marked 'few_cases' in the table "
+            "and in the JSON. Leave them out, or use a longer window.",
+            code="few-cases",
         )
     for row, usual in list(backlogs(np.arange(len(local) + 1.0), np.r_[0, local.cumsum()]))[:1]:
-        text = (
+        yield Doubt(
             f"{local.iloc[row - 1]:,.0f} cases on {name_day(local.index[row - 1])} are far above "
             f"the usual {usual:,.0f}. If they are a backlog or a change of definition, R is too "
             "high in the windows that hold that day, and too low after them. Share them among "
-            "earlier days."
+            "earlier days.",
+            code="spike",
         )
-        warn(Doubt(text, code="spike"))
 
 
 def imported_counts(imported: pd.Series | Iterable[float], counts: pd.Series) -> pd.Series:
@@ -214,23 +221,3 @@ def imported_counts(imported: pd.Series | Iterable[float], counts: pd.Series) ->
             "new_cases must count all cases, and imported the known part infected elsewhere."
         )
     return given
-
-
-def _warn_of_daily_steps(table: pd.DataFrame, weights: Array, mean: float, sd: float) -> None:
-    """Compare the highest R with that of the same growth in continuous time (Euler-Lotka)."""
-    if not (highest := table["mean"][~table["few_cases"]].max()) > 1:
-        return
-    rates = np.linspace(0, 5, 501)
-    daily = weights.sum() / (np.exp(-np.outer(rates, np.arange(weights.size))) @ weights)
-    growth = np.interp(highest, daily, rates)
-    continuous = (1 + growth * sd**2 / mean) ** ((mean / sd) ** 2)
-    if highest > 1.2 * continuous:
-        warn(
-            Doubt(
-                f"The highest R means a doubling in about {np.log(2) / growth:.2g} days. This "
-                "method works in daily steps, and lets nobody infect others within a day. In "
-                "continuous time, the same growth and serial interval give an R of about "
-                f"{continuous:.2g}, and not {highest:.2g}.",
-                code="coarse-steps",
-            )
-        )

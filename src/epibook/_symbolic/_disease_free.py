@@ -55,8 +55,14 @@ def check_carriers(system: System) -> None:
 
 
 @lru_cache(maxsize=64)
-def disease_free(system: System, idle: frozenset[Movement] = frozenset()) -> State:
-    """Return the equilibrium, with the `idle` movements of the `background` switched off."""
+def disease_free(
+    system: System, idle: frozenset[Movement] = frozenset(), *, counted: bool = False
+) -> State:
+    """Return the equilibrium, with the `idle` movements of the `background` switched off.
+
+    Where the equations leave a population's size open, it is the sum of its starting values. Unless
+    `counted`, a `divisor` stands for that.
+    """
     infections(system)
     check_carriers(system)
     moves = [move for move in background(system) if move not in idle]
@@ -80,7 +86,7 @@ def disease_free(system: System, idle: frozenset[Movement] = frozenset()) -> Sta
                 f"The flow {move.arrow!r} brings infection even when nobody is infected, so the "
                 "model has no disease-free equilibrium."
             )
-        for state, sign in ((move.target, 1), (None if move.inferred else move.source, -1)):
+        for state, sign in ((move.target, 1), (move.source, -1)):
             if state in balances:
                 balances[state] += sign * rate
     point = _solve_in_time(balances)
@@ -91,9 +97,10 @@ def disease_free(system: System, idle: frozenset[Movement] = frozenset()) -> Sta
                 "The model has no disease-free equilibrium with anybody left to infect: in the "
                 f"end nobody is in {listed(exposed)}, or the population grows without limit."
             )
-    # Whoever starts in a state that leads back to those at risk is part of their population.
-    counted = [[s for s in group if reached([s], movements(system)) & {*live}] for group in groups]
-    sizes = _sizes(system, point, counted)
+    # The immune and the dead would be at risk too, had nobody been infected.
+    members = (reached(group, movements(system)) for group in groups if {*group} & {*live})
+    groups = [[state for state in system.states if state in each] for each in members]
+    sizes = _sizes(point, groups, None if counted else divisor(system))
     return {state: point.get(state, sympy.S.Zero).xreplace(sizes) for state in system.states}
 
 
@@ -139,18 +146,36 @@ def _solve(balances: State) -> State:
     return {state: known.get(sympy.Symbol(state), sympy.Symbol(state)) for state in balances}
 
 
-def _sizes(system: System, point: State, groups: list[list[str]]) -> dict[sympy.Symbol, sympy.Expr]:
+@lru_cache(maxsize=64)
+def divisor(system: System) -> sympy.Symbol | None:
+    """Return the one parameter that does nothing but divide contacts, as N does in β S I / N."""
+    contacts = {move for move in infections(system) if move.source}
+    found = {
+        symbol: [move for move in movements(system) if move.rate.has(symbol)]
+        for symbol in map(sympy.Symbol, system.parameters)
+    }
+    divisors = [
+        symbol
+        for symbol, moves in found.items()
+        if contacts.intersection(moves)
+        and all(not sympy.expand_mul(m.rate * symbol).has(symbol) for m in moves)
+        and all(len({*names_in(m.rate)} & {*system.states}) > 1 for m in moves)
+    ]
+    return divisors[0] if len(divisors) == 1 else None
+
+
+def _sizes(
+    point: State, groups: list[list[str]], n: sympy.Symbol | None
+) -> dict[sympy.Symbol, sympy.Expr]:
     """Return a value for each state that the equations leave open."""
-    groups = [group for group in groups if group]
     loose = [
         [sympy.Symbol(s) for s in group if point.get(s) == sympy.Symbol(s)] for group in groups
     ]
     totals = [sympy.Add(*(point.get(state, 0) for state in group)) for group in groups]
-    n = sympy.Symbol("N")
-    # N is the size of a population only if it can be that of no other.
+    # A divisor is the size of a population only if it can be that of no other.
     others = [total for total, free in zip(totals, loose, strict=True) if not free and total != 0]
     is_n = (
-        "N" in system.parameters
+        n is not None
         and sum(map(bool, loose)) == 1
         and all(sympy.cancel(total).is_Symbol and not total.has(n) for total in others)
     )

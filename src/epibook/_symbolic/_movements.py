@@ -1,13 +1,7 @@
-"""Who moves where, however the flows were written, and which movements are new infections.
+"""Who moves where, and which movements are new infections. An arrow means what it says.
 
-One model can be declared as ``"S -> I"``, or term by term as ``"S ->"`` and ``"-> I"``, or as whole
-equations with minus signs. All of these give the same movements, by three rules.
-
-- **Signs.** A term has the sign that was written. A difference such as ``(N - 1)`` or ``(1 - p)``
-  is positive, unless the user's values show otherwise.
-- **Pairs.** A gain and a loss are one movement if their rates are algebraically equal.
-- **Multiples.** A gain of ``p * g * I`` beside a loss of ``g * I`` is a birth, or a new infection,
-  if p exceeds 1 or the gain leads back to I. Otherwise it is a share of the loss, with a warning.
+`solve` and `fit` need only each state's rate of change. R0 and random runs also need to know who
+moves, so `check_arrows` refuses flows that seem to be the terms of an equation.
 """
 
 from collections import defaultdict
@@ -17,24 +11,20 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from epibook._base._errors import Doubt, ModelError, warn
+from epibook._base._errors import ModelError
 from epibook._base._language import listed
 from epibook._symbolic._evaluate import evaluate
 from epibook._symbolic._parse import names_in
-from epibook._symbolic._system import Flow, System
+from epibook._symbolic._system import System
 
 
 class Movement(NamedTuple):
-    """A term of the declared flow `arrow`, with a positive rate. None is the outside world."""
+    """A term of the rate of the flow `arrow`. None is the outside world."""
 
     source: str | None
     target: str | None
     rate: sympy.Expr
     arrow: str
-    inferred: bool = False
-    """Whether the source was inferred. Its loss is then a movement of its own."""
-    multiple_of: str | None = None
-    """The state whose loss this gain is a multiple of, if that leaves its meaning open."""
 
 
 def without(rate: sympy.Expr, states: Iterable[str]) -> sympy.Expr:
@@ -52,186 +42,89 @@ def reached(starts: Iterable[str | None], moves: Iterable[Movement]) -> set[str 
     return found
 
 
+@lru_cache(maxsize=64)
 def movements(system: System) -> tuple[Movement, ...]:
-    """Return every movement. An inflow that is another state's outflow has that source."""
-    return _reading(system).moves
+    """Return every term of every flow."""
+    return tuple(
+        Movement(flow.source, flow.target, term, flow.arrow)
+        for flow in system.flows
+        for term in sympy.Add.make_args(flow.rate)
+    )
 
 
 def outflows(system: System) -> list[sympy.Expr]:
-    """Return the total rate of leaving each state."""
-    declared = [move for move in movements(system) if not move.inferred]
-    return [sympy.Add(*(m.rate for m in declared if m.source == state)) for state in system.states]
+    """Return the total rate of leaving each state. A negative inflow is a way of leaving."""
+    moves = [
+        m._replace(source=m.target, rate=-m.rate) if _is_reversed(m) else m
+        for m in movements(system)
+    ]
+    return [sympy.Add(*(m.rate for m in moves if m.source == state)) for state in system.states]
 
 
-def with_values(system: System, values: Mapping[str, Any]) -> System:
-    """Return the system, with each sign that its algebra leaves open decided by these values."""
-    negative = frozenset(
-        difference
-        for difference in _reading(system).open_signs
-        if set(names_in(difference)) <= values.keys() - {"t"}
-        and (evaluate(difference, values) < 0).all()
-    )
-    if negative <= system.negative:
-        return system
-    return with_values(_with_signs(system, system.negative | negative), values)
+def _is_reversed(move: Movement) -> bool:
+    minus = move.rate.could_extract_minus_sign() and not move.rate.is_Add
+    return bool(minus and (move.target is None or move.target in names_in(move.rate)))
+
+
+def check_arrows(system: System, values: Mapping[str, Any], *, random: bool = False) -> None:
+    """Refuse a negative term, and an inflow that may be people who leave another state.
+
+    An inflow that is a multiple of another state's loss may be a share of it, or a flow of its own,
+    as when a dying cell frees many viruses. Values can settle that. For R0 it matters only if the
+    inflow would count as a new infection.
+    """
+    for move in filter(_is_reversed, movements(system)):
+        raise ModelError(
+            f"The rate of {move.arrow!r} has the negative term {move.rate}, so it is unclear who "
+            "moves where. Write each movement as an arrow with a positive rate, such as 'S -> I' "
+            "for infection, or 'I ->' for a loss."
+        )
+    for gain, source, ratio in _multiples(system):
+        known = set(names_in(ratio)) <= values.keys()
+        if ratio != 1 and known and (evaluate(ratio, values) > 1).all():
+            continue
+        chosen = gain.arrow in (system.new_infections or ())
+        if ratio == 1 or (not chosen and (random or _is_doubtful_infection(system, gain))):
+            raise ModelError(
+                f"The rate of {gain.arrow!r} is {'' if ratio == 1 else 'a multiple of '}the rate "
+                f"at which people leave {source}. If they are the same people, write it as "
+                f"'{source} -> {gain.target}', and take it out of '{source} ->'. If it is a flow "
+                "of its own, give its rate a parameter of its own."
+            )
 
 
 @lru_cache(maxsize=64)
-def _with_signs(system: System, negative: frozenset[sympy.Expr]) -> System:
-    return system.but(negative=negative)
+def _multiples(system: System) -> list[tuple[Movement, str, sympy.Expr]]:
+    """Return each inflow that is a multiple of a state's loss, with that state and the ratio."""
+    states, alike = [sympy.Symbol(state) for state in system.states], defaultdict(list)
+    used = {name for flow in system.flows for name in names_in(flow.rate)}
+    # Each member of a state adds a fixed amount to its births, which are no share of any deaths.
+    slopes = {f.arrow: f.rate.diff(sympy.Symbol(f.target)) for f in system.flows if not f.source}
+    births = {arrow for arrow, slope in slopes.items() if slope != 0 and not slope.has(*states)}
+    for move in movements(system):
+        if not move.target or not (move.source or move.arrow in births or move.target not in used):
+            alike[move.rate.as_independent(*states, as_Add=False)[1]].append(move)
+    return [found for shape, moves in alike.items() for found in _shares(moves, shape)]
 
 
-def has_open_signs(system: System) -> bool:
-    """Does some rate have a sign that depends on the values?"""
-    return bool(_reading(system).open_signs)
+def _shares(moves: list[Movement], shape: sympy.Expr) -> Iterator[tuple[Movement, str, sympy.Expr]]:
+    for source in dict.fromkeys(m.source for m in moves if m.source in names_in(shape)):
+        loss = sympy.expand_mul(sum(m.rate / shape for m in moves if m.source == source))
+        gains = [move for move in moves if move.target not in (None, source)]
+        together = sympy.expand_mul(sum(move.rate / shape for move in gains))
+        for gain in gains:
+            parts = (loss, *sympy.Add.make_args(loss))
+            ratios = [sympy.cancel(x / y) for y in parts for x in (together, gain.rate / shape)]
+            if any((ratio - 1).is_zero for ratio in ratios):
+                yield gain, str(source), sympy.S.One
+            elif loss.free_symbols:
+                ratios = [r for r in ratios[1::2] if not r.free_symbols & loss.free_symbols]
+                yield from ((gain, str(source), ratio) for ratio in ratios[:1])
 
 
-class _Reading:
-    """A system's movements, and the formulas whose signs they depend on."""
-
-    def __init__(self, system: System) -> None:
-        self.system, self.states = system, [sympy.Symbol(state) for state in system.states]
-        self.open_signs: set[sympy.Expr] = set()
-        self.larger: set[Movement] = set()  # the multiples that exceed their loss
-        found = [movement for flow in system.flows for movement in self.split(flow)]
-        alike = defaultdict(list)
-        for i, move in enumerate(found):
-            if not (move.source and move.target):
-                alike[self.shape(move.rate)].append(i)
-        for shape, members in alike.items():
-            losses = [found[i] for i in members if found[i].source in names_in(shape)]
-            if len({loss.source for loss in losses}) == 1:
-                gains = [i for i in members if found[i].target not in (None, losses[0].source)]
-                self.pair(found, gains, losses)
-        self.moves = tuple(self.as_share(move, found) for move in found)
-
-    def shape(self, term: sympy.Expr) -> sympy.Expr:
-        """Return the part of a term that depends on the states."""
-        return term.as_independent(*self.states, as_Add=False)[1]
-
-    def is_negative(self, term: sympy.Expr) -> bool:
-        if term.is_number:
-            return bool(term.is_negative)
-        if term.is_Mul:
-            return sum(map(self.is_negative, term.args)) % 2 == 1
-        if term.is_Pow:
-            return bool(term.exp.is_odd) and self.is_negative(term.base)
-        if isinstance(term, sympy.Piecewise):
-            return all(self.is_negative(case.expr) for case in term.args if case.expr != 0)
-        signs = {self.is_negative(part) for part in term.args} if term.is_Add else {False}
-        if len(signs) > 1 or isinstance(term, sympy.log):
-            self.open_signs.add(term)
-            return term in self.system.negative
-        return signs.pop()
-
-    def terms(self, rate: sympy.Expr, flow: Flow) -> Iterator[sympy.Expr]:
-        """Multiply out I * (beta * S - gamma), but not (1 - u) * S * I or (N - I) * I."""
-        for term in sympy.Add.make_args(rate):
-            for factor in sympy.Mul.make_args(term):
-                if factor.is_Add and not any(part.is_number for part in factor.args):
-                    rest = sympy.Mul(*(f for f in sympy.Mul.make_args(term) if f is not factor))
-                    minus = [part for part in factor.args if self.is_negative(part)]
-                    if len(minus) in (0, len(factor.args)):
-                        opens = not (flow.source and flow.target)
-                    else:
-                        # (b - d) * I is one rate, unless it is the only way to leave I.
-                        whole = not flow.source and not any(
-                            other.source == flow.target for other in self.system.flows
-                        )
-                        opens = self.shape(rest).is_Symbol and (whole or factor.has(*self.states))
-                        opens &= not any(part.has(*self.states) for part in minus)
-                    if opens:
-                        yield from (
-                            t for part in factor.args for t in self.terms(part * rest, flow)
-                        )
-                        break
-            else:
-                yield term
-
-    def split(self, flow: Flow) -> Iterator[Movement]:
-        for term in self.terms(flow.rate, flow):
-            # A negative term that is no loss from the target only corrects the terms beside it.
-            if (
-                self.is_negative(term)
-                and (flow.target is None or flow.target in names_in(term))
-                and (flow.source is None or flow.source not in names_in(term) or term == flow.rate)
-            ):
-                yield Movement(flow.target, flow.source, -term, flow.arrow)
-            else:
-                yield Movement(flow.source, flow.target, term, flow.arrow)
-
-    def pair(self, found: list[Movement], gains: list[int], losses: list[Movement]) -> None:
-        """Give a source to the gains that equal these losses, and mark those that are multiples."""
-
-        def monomials(moves: Iterable[Movement]) -> set[sympy.Expr]:
-            total = sympy.Add(*(move.rate / self.shape(move.rate) for move in moves))
-            return set(sympy.Add.make_args(sympy.nsimplify(sympy.expand_mul(total), rational=True)))
-
-        source, left = losses[0].source, monomials(losses)
-        corrections = {
-            -term
-            for flow in self.system.flows
-            if flow.source is None
-            for term in sympy.Add.make_args(sympy.expand_mul(flow.rate))
-            if term.could_extract_minus_sign() and flow.target not in names_in(term)
-        }
-        moving = {move.source for move in found}
-        gains = sorted(gains, key=lambda i: found[i].target not in moving)  # counters come last
-        # Births that are taken from one inflow and given to another are no part of a loss.
-        gains = [i for i in gains if not {found[i].rate, -found[i].rate} & corrections]
-        paired: set[int] = set()
-        for group in (
-            gains,
-            [i for i in gains if found[i].target in moving],
-            *([i] for i in gains),
-        ):
-            if (
-                group
-                and paired.isdisjoint(group)
-                and (sum_ := monomials(found[i] for i in group)) <= left
-            ):
-                left, paired = left - sum_, paired | set(group)
-        for i in gains:
-            if i in paired:
-                found[i] = found[i]._replace(source=source, inferred=True)
-            elif left:
-                gain, loss = found[i].rate / self.shape(found[i].rate), sympy.Add(*left)
-                ratios = (sympy.cancel(gain / part) for part in (loss, *left))
-                if any(not sympy.denom(r).free_symbols & loss.free_symbols for r in ratios):
-                    self.open_signs.add(surplus := loss - gain)
-                    found[i] = found[i]._replace(multiple_of=source)
-                    if surplus.is_negative or surplus in self.system.negative:
-                        self.larger.add(found[i])
-
-    def as_share(self, move: Movement, moves: list[Movement]) -> Movement:
-        """Take a multiple of a loss for a share of it, unless it renews the state that is left."""
-        if move.multiple_of is None:
-            return move
-        if move in self.larger or move.arrow in (self.system.new_infections or ()):
-            return move._replace(multiple_of=None)
-        onward = reached(
-            [move.target], (m._replace(source=m.source or m.multiple_of) for m in moves)
-        )
-        if move.multiple_of in onward and move.target in (self.system.infected or onward):
-            return move
-        return move._replace(source=move.multiple_of, inferred=True)
-
-
-_reading = lru_cache(maxsize=64)(_Reading)
-
-
-def warn_of_shares(moves: Iterable[Movement]) -> None:
-    """Say where a gain was taken for a share of a loss, though it could be a flow of its own."""
-    for move in moves:
-        if move.multiple_of and move.inferred:
-            warn(
-                Doubt(
-                    f"The term {move.rate} of {move.arrow!r} was taken as a share of those who "
-                    f"leave {move.source}. To confirm that, write it as '{move.source} -> "
-                    f"{move.target}'. If it is a flow of its own, give its rate a name of its own.",
-                    code="assumed-movement",
-                )
-            )
+def _is_doubtful_infection(system: System, gain: Movement) -> bool:
+    new = infections(system)
+    return gain in new and any(move.arrow != gain.arrow for move in new)
 
 
 def populations(system: System) -> list[set[str]]:
@@ -249,15 +142,8 @@ def populations(system: System) -> list[set[str]]:
     return list({id(group): group for group in groups.values()}.values())
 
 
-class Infections(NamedTuple):
-    """The movements that are new infections, and those taken as shedding instead."""
-
-    new: list[Movement]
-    shed: list[Movement]
-
-
 @lru_cache(maxsize=64)
-def infections(system: System) -> Infections:
+def infections(system: System) -> list[Movement]:
     """Return the user's choice of new infections, or else choose them.
 
     By default they are the movements that enter an infected state from any other, and that the
@@ -281,7 +167,7 @@ def infections(system: System) -> Infections:
                     f"state ({listed(system.infected)}) from outside them, at a rate that depends "
                     "on them. Take it out of new_infections, or correct infected."
                 )
-        return Infections([move for move in driven if move.arrow in system.new_infections], [])
+        return [move for move in driven if move.arrow in system.new_infections]
     if not driven:
         raise ModelError(
             f"No flow into {', '.join(system.infected)} depends on those states, so nobody infects "
@@ -298,9 +184,7 @@ def infections(system: System) -> Infections:
     links = [m._replace(source=name) for m in shed for name in infected & set(names_in(m.rate))]
     links += [m for m in movements(system) if {m.source, m.target} <= infected]
     shed = [m for m in shed if reached([m.target], links).isdisjoint(names_in(m.rate))]
-    if len(shed) == len(driven):
-        return Infections(driven, [])
-    return Infections([move for move in driven if move not in shed], shed)
+    return [move for move in driven if move not in shed] or driven
 
 
 def at_risk(system: System) -> list[str]:
@@ -325,49 +209,13 @@ class Event(NamedTuple):
 
 
 def events(system: System) -> list[Event]:
-    """Return the events. A loss, the gain that it pays for, and its count are one event."""
-    warn_of_shares(movements(system))
-    moves = _joined(system)
-    used = {name for move in moves for name in names_in(move.rate)}
-    counters = {m.rate: m for m in moves if m.source is None and m.target not in used}
-    found, taken = [], []
-    for move in moves:
-        counter = counters.pop(move.rate, None) if move.source else None
-        found.append((move, counter and counter.target))
-        taken.append(counter)
-    return [Event(m.source, m.target, c, m.rate, m.arrow) for m, c in found if m not in taken]
-
-
-def _joined(system: System) -> list[Movement]:
-    states, moves = [sympy.Symbol(state) for state in system.states], movements(system)
-    # Births such as mu * N are independent events. Do not pair them with deaths.
-    births = {
-        m.arrow
-        for m in moves
-        if m.source is None
-        and m.target in names_in(m.rate)
-        and m.rate.as_independent(*states, as_Add=False)[1].is_Symbol
-    }
-    moves = tuple(
-        m._replace(source=None, inferred=False) if m.inferred and m.arrow in births else m
-        for m in moves
-    )
-    declared = {flow.arrow: (flow.source, flow.target) for flow in system.flows}
-    if all((move.source, move.target) == declared[move.arrow] for move in moves):
-        return [Movement(f.source, f.target, f.rate, f.arrow) for f in system.flows]
-    losses: dict[tuple[str | None, sympy.Expr], list[Movement]] = defaultdict(list)
-    for move in moves:
-        if move.inferred or move.target is None:
-            losses[move.source, move.rate.as_independent(*states, as_Add=False)[1]].append(move)
-    # A negative term is no event: it corrects the other terms of its arrow.
-    corrected = {m.arrow for m in moves if _reading(system).is_negative(m.rate)}
-    whole: dict[object, Movement] = {}
-    for i, m in enumerate(moves):
-        key = (m.source, m.target, m.arrow) if m.arrow in corrected else i
-        if m.target is not None:
-            whole[key] = m._replace(rate=m.rate + whole[key].rate) if key in whole else m
-    joined = list(whole.values())
-    for (source, _), group in losses.items():
-        rest = sympy.expand_mul(sympy.Add(*(-m.rate if m.inferred else m.rate for m in group)))
-        joined += [Movement(source, None, rest, group[0].arrow)] if rest != 0 else []
-    return joined
+    """Return an event for each flow. A state that only counts a flow is part of its event."""
+    used = {name for flow in system.flows for name in names_in(flow.rate)}
+    counters = {f.rate: f for f in system.flows if f.source is None and f.target not in used}
+    pairs = [(f, counters.pop(f.rate, None) if f.source else None) for f in system.flows]
+    taken = [counter for _, counter in pairs]
+    return [
+        Event(f.source, f.target, c.target if c else None, f.rate, f.arrow)
+        for f, c in pairs
+        if f not in taken
+    ]

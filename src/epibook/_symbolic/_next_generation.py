@@ -14,22 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from epibook._base._display import digits
-from epibook._base._errors import Doubt, ModelError, warn
-from epibook._base._language import listed
+from epibook._base._errors import ModelError
 from epibook._base._types import Array
-from epibook._symbolic._disease_free import State, background, check_carriers, disease_free
+from epibook._symbolic._disease_free import State, background, check_carriers, disease_free, divisor
 from epibook._symbolic._evaluate import TRIALS, Generic, evaluate, every_branch
 from epibook._symbolic._movements import (
     Movement,
     at_risk,
-    has_open_signs,
+    check_arrows,
     infections,
     movements,
-    populations,
-    reached,
-    warn_of_shares,
-    with_values,
     without,
 )
 from epibook._symbolic._parse import TIME, names_in, start_name
@@ -65,7 +59,7 @@ def _when_occupied(system: System, rate: sympy.Expr) -> sympy.Expr:
 @lru_cache(maxsize=64)
 def split_rates(system: System) -> _Split:
     """Return the rates whose slopes are F and V."""
-    new, risked = infections(system).new, [sympy.Symbol(state) for state in at_risk(system)]
+    new, risked = infections(system), [sympy.Symbol(state) for state in at_risk(system)]
     check_carriers(system)
     gains = [sympy.Add(*(m.rate for m in new if m.target == s)) for s in system.infected]
     losses = [gain - system.derivatives[s] for gain, s in zip(gains, system.infected, strict=True)]
@@ -78,39 +72,9 @@ def split_rates(system: System) -> _Split:
     return _Split([g.xreplace(names) for g in gains], losses, {n: t for t, n in names.items()})
 
 
-def say_what_was_assumed(system: System) -> None:
-    """Warn where the flows allow more than one reasonable choice of new infections."""
-    new, shed = infections(system)
-    warn_of_shares(m for m in movements(system) if {m.source, m.target} <= set(system.infected))
-    # Where every new infection is a multiple of a loss, the model is a renewal process.
-    unsure = dict.fromkeys(repr(move.arrow) for move in new if move.multiple_of)
-    contacts = any(move.source for move in new)
-    if unsure and contacts and system.new_infections is None:
-        warn(
-            Doubt(
-                f"R0 takes {listed(unsure)} as new infections. If these are people who move on "
-                "from another state, write an arrow from that state.",
-                code="assumed-infections",
-            )
-        )
-    if shed:
-        arrows = dict.fromkeys(repr(move.arrow) for move in new)
-        mixed = {move.arrow for move in new}
-        terms = (f"{m.rate} in {m.arrow!r}" if m.arrow in mixed else repr(m.arrow) for m in shed)
-        warn(
-            Doubt(
-                f"R0 takes {listed(arrows)} as the new infections, and not "
-                f"{listed(dict.fromkeys(terms))}, which looks like shedding. Another choice gives "
-                "another number, with the same threshold at 1. To choose, give Model(..., "
-                "new_infections=[...]).",
-                code="assumed-infections",
-            )
-        )
-
-
-def check_r0(system: System, *, as_number: bool) -> None:
-    """Refuse rates that have no slope where infection begins, and warn of what R0 assumes."""
-    say_what_was_assumed(system)
+def check_r0(system: System, values: Mapping[str, Any]) -> None:
+    """Refuse unclear arrows, rates that have no slope where infection begins, and seasons."""
+    check_arrows(system, values)
     infected = [sympy.Symbol(state) for state in system.infected]
     for move in (m for m in movements(system) if {m.source, m.target} & set(system.infected)):
         rate = _when_occupied(system, move.rate)
@@ -130,16 +94,14 @@ def check_r0(system: System, *, as_number: bool) -> None:
                 "infected, so a first case has no fixed number of successors. There is no R0. Use "
                 "effective_r."
             )
-    waves = sympy.Tuple(*(system.derivatives[s] for s in system.infected)).atoms(
-        sympy.sin, sympy.cos
-    )
-    if as_number and any(wave.has(TIME) for wave in waves):
-        warn(
-            Doubt(
-                "A rate follows the seasons, and R0 is its value at t = 0. That is no threshold "
-                "for the whole year. For a rough one, set the seasonal term to zero.",
-                code="seasonal-r0",
-            )
+    off = {
+        sympy.Symbol(name): 0 for name, value in values.items() if name != "t" and not np.any(value)
+    }
+    rates = sympy.Tuple(*(system.derivatives[state] for state in system.infected)).xreplace(off)
+    if values and any(wave.has(TIME) for wave in rates.atoms(sympy.sin, sympy.cos)):
+        raise ModelError(
+            "A rate follows the seasons, so its value on one day is no threshold for the year. For "
+            "R0 at the mean rate, set the seasonal term to zero. For each day's, use effective_r."
         )
 
 
@@ -170,7 +132,7 @@ def per_case_matrices(system: System, values: Mapping[str, Any]) -> tuple[Array,
     F V⁻¹ is 1 at an endemic equilibrium. A rate that several states drive is shared among them as
     it would be if cases were few.
     """
-    new, infected = infections(system).new, system.infected
+    new, infected = infections(system), system.infected
     check_carriers(system)
     now = {**values, **{state: np.maximum(values[state], _FEW) for state in infected}}
     x = np.column_stack([now[state] for state in infected])
@@ -191,7 +153,7 @@ def per_case_matrices(system: System, values: Mapping[str, Any]) -> tuple[Array,
             weights * (np.column_stack(amounts) / np.where(linear == 0, np.inf, linear))[..., None]
         )
 
-    leaving = [total([m for m in moves if m.source == s and not m.inferred])[1] for s in infected]
+    leaving = [total([m for m in moves if m.source == s])[1] for s in infected]
     exits = (np.column_stack(leaving) / x)[:, :, np.newaxis] * np.eye(len(infected))
     return shared(new), exits - shared([move for move in moves if move not in new])
 
@@ -204,48 +166,20 @@ def at_point(point: State, values: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def equilibrium_for(system: System, values: Mapping[str, Any]) -> State:
     """Return the disease-free equilibrium, given that some rates are zero at these values."""
-    idle = (move for move in background(system) if _is_idle(system, move, values))
-    point = disease_free(system, frozenset(idle))
-    # A population follows the mean of a seasonal rate, and not its value on one day.
-    waves = sympy.Tuple(*point.values()).atoms(sympy.sin, sympy.cos)
-    mean = {wave: sympy.S.Zero for wave in waves if wave.has(TIME)}
-    return {state: value.xreplace(mean) for state, value in point.items()}
+    idle = frozenset(move for move in background(system) if _is_idle(system, move, values))
+    starts = sum(values.get(start_name(state), 0) for state in at_risk(system))
+    small = (n := divisor(system)) is not None and np.all(starts > 1.5 * values[n.name])
+    return disease_free(system, idle, counted=bool(small))
 
 
-def check_equilibrium(
-    system: System, values: Mapping[str, Any], scheduled: Collection[str]
-) -> None:
-    """Warn where the disease-free state changes with time, or leaves out the immune."""
-    point, changing = equilibrium_for(system, values), {"t", *scheduled}
-    risked = at_risk(system)
-    flows = [m for m in background(system) if changing.intersection(names_in(m.rate))]
-    idle = frozenset(m for m in background(system) if _is_idle(system, m, values))
-    held = disease_free(system, idle)
-    if flows and any(changing.intersection(names_in(held[state])) for state in risked):
-        sizes = listed(f"{s} = {digits(float(evaluate(point[s], values)))}" for s in risked)
-        warn(
-            Doubt(
-                f"The rate of {flows[0].arrow!r} changes with time, so there is no disease-free "
-                f"equilibrium. R0 takes {sizes}, from the rates at t = 0 with any seasons averaged "
-                "out. To choose another state, use r0(at=...), or follow effective_r.",
-                code="changing-equilibrium",
-            )
-        )
-    used = set(names_in(sympy.Tuple(*point.values())))
-    for group in populations(system):
-        members = sorted(map(str, reached(group, movements(system))))
-        starts = {name: values.get(name, 0) for name in map(start_name, members)}
-        counted = sum(size for name, size in starts.items() if name in used)
-        rest = [name for name in starts if name not in used and starts[name] > 0.1 * counted > 0]
-        if immune := [name for name in rest if name.removesuffix("(0)") not in system.infected]:
-            warn(
-                Doubt(
-                    f"R0 is for the {digits(float(counted))} people who can be infected at the "
-                    f"start, and leaves out {listed(immune)}. If those are immune members of the "
-                    "same population, R0 is larger: give its whole size, as in r0(at={'S': "
-                    "1000}).",
-                    code="assumed-population",
-                )
+def check_equilibrium(system: System, point: State, scheduled: Collection[str]) -> None:
+    """Refuse a disease-free state that would have to follow rates that change with time."""
+    for state in at_risk(system):
+        if {"t", *scheduled}.intersection(names_in(point[state])):
+            raise ModelError(
+                f"With nobody infected, {state} follows rates that change with time, so it has no "
+                f"equilibrium. Name the state to start from instead, as in r0(at={{'{state}': "
+                "1000})."
             )
 
 
@@ -302,7 +236,7 @@ def refuse_fault(fault: int) -> None:
 
 def r0_numbers(system: System, values: Mapping[str, Any]) -> Array:
     """Return R0 at t = 0 for each run in `values`. It is NaN where a condition is broken."""
-    system, values = with_values(system, values), {**values, "t": 0.0}
+    values = {**values, "t": 0.0}
     f, v = numeric_matrices(system, at_point(equilibrium_for(system, values), values))
     return np.where(faults(f, v), np.nan, radii(next_generations(f, v)))
 
@@ -328,8 +262,12 @@ def _trials(system: System, point: State) -> tuple[Array, Array]:
 def _usable_trials(system: System, f: Array, v: Array) -> Any:
     """Return which trials have an F V⁻¹. Refuse a model that has no R0, whatever its values."""
     found = faults(f, v)
+    sums = sympy.Tuple(*(move.rate for move in movements(system))).atoms(sympy.Add, sympy.log)
+    open_sign = any(
+        s.func == sympy.log or any(a.could_extract_minus_sign() for a in s.args) for s in sums
+    )
     # Where a sign depends on the values, arbitrary ones cannot show that it is wrong.
-    usable = ~np.isin(found, (1, 2)) if found.all() and has_open_signs(system) else found == 0
+    usable = ~np.isin(found, (1, 2)) if found.all() and open_sign else found == 0
     refuse_fault(0 if usable.any() else found.max())
     return np.flatnonzero(usable)[:TRIALS]
 
@@ -344,7 +282,7 @@ def r0_formula(system: System, point: State) -> sympy.Expr:
     trial_f, trial_v = _trials(system, point)
     usable = _usable_trials(system, trial_f, trial_v)
     # A split that leaves out an infection must be right for all values, since none are given.
-    new, risked = infections(system).new, at_risk(system)
+    new, risked = infections(system), at_risk(system)
     left_out = any(
         m.source in risked and m.target in system.infected and m not in new
         for m in movements(system)

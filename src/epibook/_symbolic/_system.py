@@ -90,8 +90,6 @@ class System:
     """States, parameters, flows and outputs. See `epibook.Model` for the arguments."""
 
     timetable = Timetable(np.array([-np.inf]), np.empty((1, 0)))
-    negative: frozenset[sympy.Expr] = frozenset()
-    """The differences of parameters that the user's values make negative. See `with_values`."""
 
     def __init__(
         self,
@@ -100,7 +98,10 @@ class System:
         outputs: Mapping[str, str],
         new_infections: Sequence[str] | None = None,
         step: float | None = None,
+        *,
+        signed: bool = False,
     ) -> None:
+        self.signed = signed
         if step is not None and not (isinstance(step, Real) and 0 < float(step) < np.inf):
             raise ModelError(f"step is {step!r:.80}. Give a positive length of time, such as 1.")
         self.step = None if step is None else float(step)
@@ -183,6 +184,13 @@ class System:
     def expand(self, expression: sympy.Expr) -> sympy.Expr:
         """Replace the names of outputs by their definitions."""
         return replaced(expression, {sympy.Symbol(n): e for n, e in self.outputs.items()})
+
+    def accumulates(self, column: str) -> bool:
+        """Is this state or output a running total, which no flow takes anything from?"""
+        curve = self.expand(sympy.Symbol(column))
+        slopes = {state: curve.diff(sympy.Symbol(state)) for state in self.states} | {"": 0}
+        effects = [sympy.S(slopes[f.target or ""] - slopes[f.source or ""]) for f in self.flows]
+        return not any(effect.could_extract_minus_sign() for effect in effects)
 
     def check_column(self, name: str) -> str:
         """Return the name if it is a state or an output; else say what the choices are."""

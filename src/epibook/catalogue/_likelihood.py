@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from epibook._base._errors import Doubt, EpibookWarning, warn
-from epibook._base._language import tr
 from epibook._inference import _noise
 from epibook._inference._fit import Fit
 from epibook._inference._fit import fit as fit_model
@@ -53,7 +52,6 @@ def fit(
     Returns
     -------
     Fit
-        Its ``warnings`` say so if a rate was assumed for lack of recoveries.
 
     Raises
     ------
@@ -107,19 +105,6 @@ def planned_fit(
                     code="recoveries-left-out",
                 )
             )
-    if (rate := found.plan.removal) in found.plan.assumed:
-        found.fit.warnings.append(
-            Doubt(
-                tr(
-                    "{name} was assumed, not estimated, because too few recoveries were recorded. "
-                    "It is held at {value:.3g} per day, and the other estimates depend on that.",
-                    name=rate,
-                    value=found.fit.values[rate],
-                ),
-                code="assumed-rate",
-                subject=rate,
-            )
-        )
     return found
 
 

@@ -95,19 +95,17 @@ class Meaning(NamedTuple):
         The reproduction number when everyone who can be infected is susceptible.
     names : dict
         What each rate and state means.
-    growth : str or None
-        The growth rate of cases per day, in models where that is what the data fix.
+    period : str or None
+        The rate that is one over the infectious period.
+    from_growth : str
+        R0 in terms of the growth rate r, that period D, and the model's other rates.
     """
 
     summary: str
     r0: str
     names: dict[str, str]
-    growth: str | None = None
-
-    @property
-    def derived(self) -> list[str]:
-        """The names of the quantities that an analysis adds to the model's own values."""
-        return [name for name, formula in (("R0", self.r0), ("growth", self.growth)) if formula]
+    period: str | None = None
+    from_growth: str = "1 + r * D"
 
 
 _WHOLE = (
@@ -124,9 +122,7 @@ _GAMMA = "rate at which infectiousness ends, per day"
 _POOLED = {"S": "effective pool of susceptible people", "spread": _BETA + ", with the pool full"}
 
 MEANINGS = {
-    "sir": Meaning(
-        _WHOLE, "beta / gamma", _STATES | {"beta": _BETA, "gamma": _GAMMA}, "beta - gamma"
-    ),
+    "sir": Meaning(_WHOLE, "beta / gamma", _STATES | {"beta": _BETA, "gamma": _GAMMA}, "gamma"),
     "seir": Meaning(
         _WHOLE + " A case is confirmed on becoming infectious.",
         "beta / gamma",
@@ -137,12 +133,14 @@ MEANINGS = {
             "sigma": "rate of becoming infectious, per day",
             "gamma": _GAMMA,
         },
-        "(sqrt((sigma - gamma)**2 + 4 * sigma * beta) - sigma - gamma) / 2",
+        "gamma",
+        "(1 + r * D) * (1 + r / sigma)",
     ),
     "chongqing": Meaning(
         _POOL + " Confirmed cases infect others until they recover or die.",
         "spread / gamma",
         _STATES | _POOLED | {"beta": "spread / S(0), per person per day", "gamma": _GAMMA},
+        "gamma",
     ),
     "henan": Meaning(
         "People infect others until they are confirmed and isolated. Contacts fall as confirmed "
@@ -157,6 +155,7 @@ MEANINGS = {
             "gamma": "rate of confirmation and isolation, per day",
             "delta": "rate of recovery or death, per day",
         },
+        "gamma",
     ),
     "hubei": Meaning(
         _POOL + " Only people who are not yet suspected or confirmed infect others. Without a "
@@ -176,6 +175,7 @@ MEANINGS = {
             "gamma0": "rate of cure, per day",
             "lambda0": "rate of death, per day",
         },
+        "epsilon",
     ),
     "wuhan": Meaning(
         _POOL + " Exposed people and confirmed cases are equally infectious. Admitted and other "
@@ -191,5 +191,8 @@ MEANINGS = {
             "epsilon2": "rate of confirmation into the second group of cases, per day",
             "gamma1": _GAMMA,
         },
+        "gamma1",
+        "(D + 1 / (epsilon1 + epsilon2)) / (1 / (r + 1 / D) + 1 / (epsilon1 + epsilon2)) "
+        "* (1 + r / (epsilon1 + epsilon2))",
     ),
 }
