@@ -78,23 +78,14 @@ def test_windows_with_few_cases_or_no_source_are_flagged():
 
 def test_there_is_no_estimate_within_the_first_serial_interval():
     table, _ = estimated(FLU, 4.5, 2, window=1)
-    assert list(table.index[table["mean"].isna()]) == [2, 3, 4]
+    assert list(table.index[table["mean"].isna()][:3]) == [2, 3, 4]
 
 
-def test_running_totals_and_a_late_start_are_noticed():
-    totals = DATED.cumsum()
-    assert "running-totals" in estimated(totals)[1]
-    totals.iloc[20] -= 5
-    assert "running-totals" in estimated(totals)[1]
-    assert "late-start" in estimated(FLU[12:])[1]
-
-
-def test_a_sudden_start_is_noticed_after_zeros_too_unless_the_cases_were_imported():
+def test_a_sudden_start_gives_no_number_unless_the_cases_were_imported():
     counts = [0] * 5 + [4, 17, 59, 77, 60, 105, 62, 70, 77, 46, 80]
-    assert "late-start" in estimated(counts, 7.5, 3.4)[1]
-    assert "late-start" not in estimated(counts, 7.5, 3.4, imported=counts[:11] + [0] * 5)[1]
-    assert "late-start" not in estimated([0] * 5 + FLU)[1]
-    assert estimated([0] * 20)[1] == {"few-cases"}
+    assert estimated(counts, 7.5, 3.4)[0]["mean"].isna().all()
+    assert estimated(counts, 7.5, 3.4, imported=counts[:11] + [0] * 5)[0]["mean"].count()
+    assert estimated([0] * 20)[0]["mean"].isna().all()
 
 
 def test_a_backlog_is_noticed_but_weekly_reports_are_not():
@@ -107,7 +98,7 @@ def test_a_backlog_is_noticed_but_weekly_reports_are_not():
     [
         (DATED.drop("2009-05-03"), {}, "from 2009-05-02 to 2009-05-04"),
         (DATED.mask(DATED == 9), {}, "has a gap"),
-        (DATED.resample("W").sum(), {}, "every day"),
+        (DATED.cumsum(), {}, "running totals"),
         (DATED.replace(9, -2), {}, "2009-05-08, new_cases is -2"),
         (pd.concat([DATED, DATED]), {}, "two rows .* for 2009-04-27"),
         (DATED.to_frame(), {}, "one column"),

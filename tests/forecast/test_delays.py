@@ -45,8 +45,10 @@ def test_a_delay_is_recovered_during_fast_growth(family, truth):
     cases, day = line_list(10 * np.exp(0.15 * np.arange(30)), truth), ZERO + pd.Timedelta(days=29)
     lower, upper = fit_delay(cases, family, as_of=day).estimates.loc["mean", ["lower", "upper"]]
     assert lower * 0.98 < truth.mean() < upper * 1.02 and upper < 1.2 * lower
-    with pytest.warns(EpibookWarning, match="as_of"):
-        assert fit_delay(cases[cases.end <= day], family).distribution.mean() < lower
+    assert fit_delay(cases, as_of=day).distribution.mean() == pytest.approx(truth.mean(), rel=0.1)
+    with pytest.raises(EpibookError, match="as_of"):
+        fit_delay(cases[cases.end <= day])
+    assert fit_delay(cases[cases.end <= day], as_of=np.inf).distribution.mean() < lower
 
 
 def test_the_likelihood_is_the_double_integral():
@@ -82,8 +84,7 @@ def test_the_fatality_ratio_of_exponential_growth():
     """Deaths lag cases by the factor E[exp(-r * delay)], the delay's moment-generating function."""
     cases = np.diff(1e3 * np.exp(0.1 * np.arange(121)))
     deaths = 0.05 * cases * (1 + 0.1 * 2) ** -3
-    with pytest.warns(EpibookWarning, match="running totals"):
-        last = fatality_ratio(cases, deaths, delay=GAMMA).iloc[-1]
+    last = fatality_ratio(cases, deaths, delay=GAMMA).iloc[-1]
     assert last["estimate"] == pytest.approx(0.05, rel=2e-3)
     assert last["naive"] == pytest.approx(0.05 / 1.2**3)
 

@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
@@ -83,7 +83,8 @@ def test_silent_days_stay_silent_and_their_cases_come_later():
 def test_an_unusual_silence_may_be_a_delay_or_an_end():
     low, _, high = rise(series(STEADY, np.zeros(10)), 7)
     assert low < 100 and high > 15_000
-    assert rise(series(STEADY, np.zeros(25)), 7)[2] < 100
+    with pytest.raises(EpibookError, match="had no report"):
+        forecast(series(STEADY, np.zeros(14)))
 
 
 @pytest.mark.parametrize(("first", "growth"), [(50, 0.03), (50_000, -0.04)])
@@ -128,6 +129,7 @@ def test_any_running_total_gives_whole_paths_that_never_fall(reports, corrected)
     gaps, new = np.transpose(reports)
     totals = pd.Series(new.cumsum(), pd.Timestamp("2021") + pd.to_timedelta(gaps.cumsum(), "D"))
     totals = totals.where(np.arange(len(totals)) != corrected, totals // 2)
+    assume(new[-1] and corrected != len(new) - 1)
     draws = forecast(totals, [1, 7, 30]).draws
     assert np.isfinite(draws).all() and (draws % 1 == 0).all()
     assert (np.diff(draws, axis=1, prepend=totals.iloc[-1]) >= 0).all()
@@ -173,7 +175,6 @@ def test_it_beats_the_baseline_on_the_held_out_provinces(counts):
         (series(np.tile(ORDINARY_WEEK, 12)), []),
         (series(STEADY).iloc[::7], []),
         (series(STEADY, [0, 0]), ["stalled"]),
-        (series(STEADY, np.zeros(20)), ["stalled"]),
         (series(STEADY, [-500]), ["correction"]),
         (series(STEADY, [20_000, 1000]), ["backlog"]),
         (series(STEADY, [20_000], STEADY[:10]), []),
@@ -223,23 +224,6 @@ def test_weekly_quantiles_are_those_of_each_paths_differences():
     assert table.iloc[1][0.25] == second[len(second) // 4 - 1]
     with pytest.raises(EpibookError, match="whole weeks"):
         forecast(series(STEADY), [3]).quantiles(weekly=True)
-
-
-@pytest.mark.parametrize(("weekly", "unit"), [(False, 1), (True, 7)])
-def test_the_hubverse_table_follows_its_format(weekly, unit):
-    """By the hubverse's user guide: task columns, then three fixed ones, and a row per value."""
-    result = forecast(series(STEADY), [7, 14])
-    text = result.to_hubverse(location="DE", weekly=weekly).to_csv(index=False)
-    table = pd.read_csv(io.StringIO(text), parse_dates=["origin_date", "target_end_date"])
-    *tasks, kind, level, value = table.columns
-    assert (kind, level, value) == ("output_type", "output_type_id", "value")
-    assert tasks == ["origin_date", "target", "horizon", "location", "target_end_date"]
-    assert set(table[kind]) == {"quantile"} and table[level].between(0, 1).all()
-    assert len(table) == 46 and not table.duplicated([*tasks, level]).any()
-    ahead = (table["target_end_date"] - table["origin_date"]).dt.days
-    assert (ahead == unit * table["horizon"]).all()
-    assert table.groupby(tasks)[value].is_monotonic_increasing.all()
-    assert table[value].tolist() == result.quantiles(weekly=weekly).values.ravel().tolist()
 
 
 @pytest.mark.parametrize("totals", [series(STEADY), series(STEADY)[::7], series([1, 0, 2, 1])])

@@ -6,7 +6,6 @@ import pytest
 
 from epibook import (
     EpibookError,
-    EpibookWarning,
     Free,
     Model,
     Schedule,
@@ -58,9 +57,9 @@ def test_equations_and_equality_know_the_step():
 
 @pytest.mark.parametrize("flows", [{"-> I": "100", "I ->": "1.2 * I"}, {"-> I": "100 - 1.2 * I"}])
 def test_an_overdrawn_state_is_reported_even_if_inflow_hides_it(flows):
-    with pytest.warns(EpibookWarning) as caught:
-        run = Model(flows, step=1).solve({}, {"I": 50}, range(10))
-    assert [w.message.code for w in caught] == ["overdrawn-step"]
+    with pytest.raises(EpibookError, match="more out of I"):
+        Model(flows, step=1).solve({}, {"I": 50}, range(10))
+    run = Model(flows, step=1, signed=True).solve({}, {"I": 50}, range(10))
     assert (run["I"] > 0).all()
 
 
@@ -109,6 +108,5 @@ def test_random_runs_have_the_difference_equations_mean():
     assert left.mean() == pytest.approx(16, abs=0.25)  # continuous time leaves 30
     with pytest.raises(EpibookError):
         simulate(model, initial={"I": 100, "R": 0}, times=[0, 1.5], **given)
-    with pytest.warns(EpibookWarning) as caught:
+    with pytest.raises(EpibookError, match="more out of I"):
         simulate(Model({"I ->": "2 * I"}, step=1), initial={"I": 9}, times=[0, 1], **given)
-    assert caught[0].message.code == "overdrawn-step"

@@ -13,11 +13,11 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import optimize
 from scipy.integrate import solve_ivp
 
 from epibook import (
     EpibookError,
-    EpibookWarning,
     Free,
     Model,
     Schedule,
@@ -216,12 +216,11 @@ def test_a_date_is_never_read_as_arithmetic(text):
 
 
 @pytest.mark.parametrize("value", ["23/10", "10-23", "20201023", 20201023])
-@pytest.mark.parametrize("rate", ["k if t < t1 else 0", "1 / (1 + exp(k * (t - t1)))"])
-def test_a_time_that_may_be_a_date_is_pointed_out(rate, value):
+@pytest.mark.parametrize("rate", ["k if t < t1 + 3 else 0", "1 / (1 + exp(k * (t - t1)))"])
+def test_a_time_that_may_be_a_date_is_refused(rate, value):
     dates = pd.date_range("2020-10-20", periods=9)
-    with pytest.warns(EpibookWarning, match="t1 = ") as caught:
+    with pytest.raises(EpibookError, match="t1 = "):
         Model({"-> X": rate}).solve({"t1": value, "k": "1/10"}, {"X": 0}, dates)
-    assert [warning.message.code for warning in caught] == ["date-as-number"]
 
 
 @pytest.mark.parametrize("between", ["step", "linear"])
@@ -267,7 +266,7 @@ def test_pi_is_a_constant_unless_it_is_given(solve):
     model = Model({"-> X": "sin(pi * t)"})
     assert solve(model, {}, {"X": 0}, [0, 1])[-1, 0] == pytest.approx(2 / np.pi)
     assert solve(model, {"pi": 1}, {"X": 0}, [0, 1])[-1, 0] == pytest.approx(1 - np.cos(1))
-    with pytest.warns(EpibookWarning, match="pi was taken as"):
+    with pytest.raises(EpibookError, match="'pi'.* has no value"):
         solve(Model({"-> X": "pi"}), {}, {"X": 0}, [0, 1])
 
 
@@ -304,9 +303,9 @@ def final_states(flows, initial, end, **options):
 
 
 @pytest.mark.parametrize("method", ["gillespie", "tau"])
-def test_random_runs_do_not_depend_on_how_flows_are_written(method):
+def test_a_counter_is_part_of_the_event_that_it_counts(method):
     new = "S * I / 200"
-    terms = {"S ->": new, "-> I": new, "I ->": "I / 4", "-> R": "I / 4"}
+    terms = {"S -> I": new, "I ->": "I / 4", "-> R": "I / 4"}
     assert set(final_states(terms, {"S": 97, "I": 3, "R": 0}, 9, method=method).sum(axis=1)) == {
         100
     }
@@ -315,7 +314,11 @@ def test_random_runs_do_not_depend_on_how_flows_are_written(method):
     assert set(ends[:, 0] + ends[:, 2]) == {97}
     extinct = (
         final_states(
-            {"-> I": "b * I - g * I"}, {"I": 1}, 16, method=method, parameters={"b": 0.5, "g": 0.25}
+            {"-> I": "b * I", "I ->": "g * I"},
+            {"I": 1},
+            16,
+            method=method,
+            parameters={"b": 0.5, "g": 0.25},
         )
         == 0
     )
@@ -340,7 +343,7 @@ def test_a_peak_is_found_between_few_times_and_not_assumed_at_the_end(sir):
     run |= {"initial": {"S": "N - I", "I": 1, "R": 0}, "quantities": {"peak": "peak(I)"}}
     exact = np.log(2) / (1 - np.log(2))  # from the peak 1 - (1 + log R0) / R0
     assert elasticities(sir, times=[0, 120], **run)["peak"].item() == pytest.approx(exact, rel=0.01)
-    with pytest.warns(EpibookWarning, match="still rising"):
+    with pytest.raises(EpibookError, match="still rising"):
         elasticities(sir, times=[0, 30], **run)
 
 
@@ -352,3 +355,17 @@ def test_a_fit_sees_the_wave_after_a_deep_trough(size):
     values, initial = v | {"N": size, "b2": Free(0.03, 0.001, 0.05)}, {"S": "N - I", "I": "N / 1e6"}
     result = fit(SWITCHED, {"I": ill}, parameters=values, initial=initial | {"R": 0, "V": 0})
     assert result.estimates["b2"] == pytest.approx(0.02, rel=1e-4)
+
+
+@pytest.mark.parametrize("index", [pd.date_range("2020-03-01", periods=9), range(9), [0, 3, 6]])
+def test_a_series_by_time_is_not_taken_for_runs(index):
+    run = {"parameters": {"g": pd.Series(0.1, index)}, "initial": {"I": 9}, "times": range(9)}
+    with pytest.raises(EpibookError, match="Schedule"):
+        simulate(Model({"I ->": "g * I"}), **run)
+
+
+def test_binomial_steps_shorten_for_fast_rates(sir):
+    run = {"parameters": {"beta": 20, "gamma": 10, "N": 2000}, "times": [0, 4], "runs": 300}
+    ends = simulate(sir, initial={"S": 1980, "I": 20, "R": 0}, method="binomial", **run)[:, -1, 2]
+    final = optimize.brentq(lambda z: 2000 - 1980 * np.exp(-z / 1000) - z, 99, 2000)
+    assert ends.mean() == pytest.approx(final, rel=0.012)

@@ -123,9 +123,10 @@ def test_one_failed_run_does_not_spoil_a_batch():
     assert np.isnan(runs[1]).all()
 
 
-def test_a_negative_state_is_reported_and_kept(solve):
-    with pytest.warns(EpibookWarning, match="X is negative"):
-        run = solve(Model({"X -> Y": "2"}), {}, {"X": 3, "Y": 0}, range(5))
+def test_a_negative_state_is_refused_unless_it_is_asked_for(solve):
+    with pytest.raises(EpibookError, match=r"X is negative.*signed=True"):
+        solve(Model({"X -> Y": "2"}), {}, {"X": 3, "Y": 0}, range(5))
+    run = solve(Model({"X -> Y": "2"}, signed=True), {}, {"X": 3, "Y": 0}, range(5))
     assert run[-1, 0] == pytest.approx(-5)
 
 

@@ -1,4 +1,4 @@
-"""Signs and movements come from algebra or from the user's values, and never from made-up ones."""
+"""Arrows mean what they say, and no name has a meaning of its own."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from epibook import EpibookWarning, Model, Schedule, elasticities, simulate, sobol
+from epibook import EpibookError, Model, Schedule, elasticities, simulate, sobol
 
 pytestmark = pytest.mark.filterwarnings("error::epibook.EpibookWarning")
 RECOVERY = {"I -> R": "g * I"}
@@ -22,14 +22,9 @@ RECOVERY = {"I -> R": "g * I"}
         ("log(k) * S * I / N", {"k": np.exp(0.3)}, 3),
     ],
 )
-@pytest.mark.parametrize("style", ["arrows", "terms", "equations"])
-def test_a_difference_in_a_rate(rate, values, r0, style):
-    flows = {
-        "arrows": {"S -> I": rate, **RECOVERY},
-        "terms": {"S ->": rate, "-> I": rate, "I ->": "g * I", "-> R": "g * I"},
-        "equations": {"-> S": f"-{rate}", "-> I": f"{rate} - g * I", "-> R": "g * I"},
-    }[style]
-    model, values = Model(flows, infected=["I"]), values | {"g": 0.1, "N": 1000}
+def test_a_difference_in_a_rate(rate, values, r0):
+    model = Model({"S -> I": rate, **RECOVERY}, infected=["I"])
+    values = values | {"g": 0.1, "N": 1000}
     assert model.r0(parameters=values) == pytest.approx(r0)
     assert float(model.r0().subs(values)) == pytest.approx(r0)
     start = {"S": 999, "I": 1, "R": 0}
@@ -38,13 +33,66 @@ def test_a_difference_in_a_rate(rate, values, r0, style):
     assert (runs[:, -1, 2] < 50).mean() == pytest.approx(1 / r0, abs=0.07)
 
 
-def test_the_users_values_decide_a_sign_that_was_hidden_in_a_bracket():
-    flows = {"-> S": "(u - 1) * b * S * I / N", "-> I": "(1 - u) * b * S * I / N - g * I"}
-    values = {"u": 0.5, "b": 0.6, "g": 0.1, "N": 1000}
-    model = Model(flows, infected=["I"])
-    assert model.r0(parameters=values) == pytest.approx(3)
-    runs = simulate(model, parameters=values, initial={"S": 990, "I": 10}, times=[0, 5])
-    assert (runs[:, -1].sum(axis=1) <= 1000).all()
+@pytest.mark.parametrize(
+    "flows",
+    [
+        {"S ->": "b*S*I/N", "-> I": "b*S*I/N", "I -> R": "g*I"},
+        {"-> S": "-b*S*I/N", "-> I": "b*S*I/N - g*I", "-> R": "g*I"},
+        {"-> S": "-S*(b*I/N)", "-> I": "I*(b*S/N - g)", "-> R": "g*I"},
+    ],
+)
+def test_whole_equations_are_solved_but_r0_and_random_runs_ask_for_arrows(flows):
+    run = {"parameters": {"b": 0.3, "g": 0.1, "N": 1e3}, "initial": {"S": 999, "I": 1, "R": 0}}
+    model, arrows = Model(flows, infected=["I"]), Model({"S -> I": "b*S*I/N", **RECOVERY})
+    pd.testing.assert_frame_equal(*(m.solve(**run, times=[0, 50]) for m in (model, arrows)))
+    for call in (model.r0, lambda: simulate(model, **run, times=[0, 5])):
+        with pytest.raises(EpibookError, match="'S -> I'"):
+            call()
+
+
+@pytest.mark.parametrize("name", ["N", "burst"])
+def test_a_burst_size_is_no_population(name):
+    flows = {"T -> I": "k*T*V", "I ->": "d*I", "-> V": f"{name}*d*I", "V ->": "c*V"}
+    values = {"k": 2e-8, "d": 1, name: 4000, "c": 23}
+    r0 = Model(flows, infected=["I", "V"]).r0(parameters=values, initial={"T": 1e6})
+    assert r0 == pytest.approx(2e-8 * 1e6 * 4000 / 23)
+
+
+def test_n_mosquitoes_are_not_n_people():
+    flows = {
+        "Sh -> Ih": "a*Sh*Iv/H",
+        "Ih -> Sh": "r*Ih",
+        "-> Iv": "a*(N-Iv)*Ih/H",
+        "Iv ->": "mu*Iv",
+    }
+    values = {"a": 0.1, "r": 0.05, "mu": 0.1, "N": 1e4, "H": 1000}
+    r0 = Model(flows, infected=["Ih", "Iv"]).r0(parameters=values, initial={"Sh": 999, "Ih": 1})
+    assert r0 == pytest.approx(20**0.5)
+
+
+@pytest.mark.parametrize("immune", [0, 90, 400])
+@pytest.mark.parametrize(
+    ("rate", "values"),
+    [
+        ("b*S*I/pop", {"b": 0.6, "pop": 1000}),
+        ("b*S*I", {"b": 6e-4}),
+        ("S*I/tau/1000", {"tau": 1 / 0.6}),
+        ("b*S*I/(S + I + R)", {"b": 0.6}),
+    ],
+)
+def test_r0_is_for_the_whole_population(rate, values, immune):
+    model = Model({"S -> I": rate, "I -> R": "0.2*I"}, infected=["I"])
+    start = {"S": 999 - immune, "I": 1, "R": immune}
+    assert model.r0(parameters=values, initial=start) == pytest.approx(3)
+
+
+def test_relapse_needs_its_arrow():
+    flows = {"S -> I": "b*S*I/N", "L -> I": "k*L"}
+    values = {"b": 0.3, "g": 0.2, "p": 0.5, "k": 1, "N": 100}
+    with pytest.raises(EpibookError, match="'I -> L'"):
+        Model(flows | {"I ->": "g*I", "-> L": "p*g*I"}, infected=["I", "L"]).r0(parameters=values)
+    arrows = Model(flows | {"I ->": "(1 - p)*g*I", "I -> L": "p*g*I"}, infected=["I", "L"])
+    assert arrows.r0(parameters=values) == pytest.approx(3)
 
 
 @pytest.mark.parametrize("rate", ["Rn * g * I", "{} * g * I", "{} * I"])
@@ -75,15 +123,6 @@ def test_vertical_transmission():
         assert model.r0(parameters=values) == pytest.approx(1.9 / 1.05)
 
 
-def test_a_share_of_a_loss_is_taken_as_one_with_a_warning():
-    flows = {"S -> E": "b * S * I / N", "E ->": "s * E", "-> I": "p * s * E", "I ->": "g * I"}
-    with pytest.warns(EpibookWarning) as caught:
-        r0 = Model(flows, infected=["E", "I"]).r0(
-            parameters={"b": 0.5, "s": 0.2, "p": 0.4, "g": 0.1, "N": 100}
-        )
-    assert (r0, caught[0].message.code) == (pytest.approx(2), "assumed-movement")
-
-
 SIZES = st.floats(-2, 2).map(lambda power: 10**power)
 
 
@@ -107,9 +146,10 @@ def test_a_disease_free_state_that_changes_with_time(births):
     flows = {"-> S": births, "S ->": "mu * S", "S -> I": "b * S * I / N", "I ->": "g * I"}
     a = 0.5 if "cos" in births else Schedule(pd.Series([1, 1.5], [0, 100]))
     values = {"b": 0.08, "g": 0.1, "a": a, "N": 1000, "mu": 4e-5}
-    with pytest.warns(EpibookWarning) as caught:
-        assert Model(flows, infected=["I"]).r0(parameters=values) == pytest.approx(0.8)
-    assert [each.message.code for each in caught] == ["changing-equilibrium"]
+    model = Model(flows, infected=["I"])
+    with pytest.raises(EpibookError, match=r"r0\(at="):
+        model.r0(parameters=values)
+    assert model.r0(parameters=values, at={"S": "N"}) == pytest.approx(0.8)
 
 
 def test_travel_that_stops_leaves_the_population_as_it_is():
@@ -117,12 +157,6 @@ def test_travel_that_stops_leaves_the_population_as_it_is():
     model = Model(flows, infected=["I"], outputs={"n": "5e5 if t < 22 else 0"})
     values = {"b": 0.3, "g": 0.1, "N": 1e7}
     assert float(model.r0().subs(values)) == pytest.approx(model.r0(parameters=values))
-
-
-def test_the_immune_are_not_left_out_in_silence():
-    model = Model({"S -> I": "b * S * I", **RECOVERY}, infected=["I"])
-    with pytest.warns(EpibookWarning, match=r"leaves out R\(0\)"):
-        model.r0(parameters={"b": 5e-4, "g": 0.1}, initial={"S": 399, "I": 1, "R": 600})
 
 
 @pytest.mark.parametrize("times", [range(0, 421, 7), range(421), [0, 420], [0, 5000]])

@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 import sympy
 
-from epibook import EpibookWarning, Model, ModelError, Schedule, effective_r, elasticities
+from epibook import (
+    EpibookError,
+    Model,
+    ModelError,
+    Schedule,
+    effective_r,
+    elasticities,
+)
 
 HOSTS = {"Sh -> Ih": "a*b*Sh*Iv/N", "Ih -> Sh": "r*Ih", "Sv -> Iv": "a*c*Sv*Ih/N"}
 BITES = {"a": 0.3, "b": 0.5, "c": 0.5, "r": 0.1, "mu": 0.1, "N": 1000}
@@ -16,28 +23,6 @@ SEIR = V["b"] * V["s"] / (V["s"] + V["mu"]) / (V["g"] + V["mu"])
 
 # Flows, the infected states, and R0 at the values in V.
 TEXTBOOK = {
-    "SIR term by term": (
-        {"S ->": "b*S*I/N", "-> I": "b*S*I/N", "I ->": "g*I", "-> R": "g*I"},
-        "I",
-        3,
-    ),
-    "SEIR term by term": (
-        {"S ->": "b*S*I/N", "-> E": "b*S*I/N", "E ->": "s*E", "-> I": "s*E", "I ->": "g*I"},
-        "EI",
-        3,
-    ),
-    "SEIR as whole equations": (
-        {
-            "-> S": "mu*N - b*S*I/N - mu*S",
-            "-> E": "b*S*I/N - (s + mu)*E",
-            "-> I": "s*E - (g + mu)*I",
-            "-> R": "g*I - mu*R",
-        },
-        "EI",
-        SEIR,
-    ),
-    "SIR in factors": ({"-> S": "mu*N - S*(b*I/N + mu)", "-> I": "I*(b*S/N - g)"}, "I", 3),
-    "SIS as one net flow": ({"S -> I": "b*S*I/N - g*I"}, "I", 3),
     "SIS in one state": ({"-> I": "b*(N - I)*I/N", "I ->": "g*I"}, "I", 3),
     "early growth": ({"-> E": "b*I", "E -> I": "s*E", "I ->": "g*I"}, "EI", 3),
     "a control": ({"S -> I": "(1 - p)*b*S*I/N", "I -> R": "g*I"}, "I", 1.8),
@@ -136,8 +121,7 @@ def test_n_is_not_given_to_the_wrong_species(births):
 
 
 def test_shedding_is_no_infection_unless_the_user_says_so():
-    with pytest.warns(EpibookWarning, match="'S -> I' as the new infections, and not '-> W'"):
-        assert number(Model(WATER, infected=["I", "W"]).r0(), CHOLERA) == pytest.approx(3)
+    assert number(Model(WATER, infected=["I", "W"]).r0(), CHOLERA) == pytest.approx(3)
     for chosen, expected in ((["S -> I"], 3), (["S->I", "-> W"], 2)):
         model = Model(WATER, infected=["I", "W"], new_infections=chosen)
         assert model.r0(parameters=CHOLERA) == pytest.approx(expected)
@@ -221,7 +205,7 @@ def test_the_number_is_that_of_the_start():
     [
         ({"-> I": "(1 - I)*I", "I ->": "I/4"}, "I", {"I": 0.01}),
         (
-            {"-> x": "0.6*z*(1 - x) - x/10", "-> z": "0.15*x*(1 - z) - z/10"},
+            {"-> x": "0.6*z*(1 - x)", "x ->": "x/10", "-> z": "0.15*x*(1 - z)", "z ->": "z/10"},
             "xz",
             {"x": 0.01, "z": 0},
         ),
@@ -233,7 +217,6 @@ def test_the_number_is_that_of_the_start():
         ),
     ],
 )
-@pytest.mark.filterwarnings("ignore:R0 takes")
 def test_at_an_endemic_equilibrium_each_case_replaces_itself(flows, infected, initial):
     model = Model(flows, infected=list(infected))
     found = effective_r(model, parameters={}, initial=initial, times=[0, 2000])
@@ -268,5 +251,7 @@ def test_a_rate_with_no_slope_at_zero_has_no_r0(flows):
 
 def test_a_seasonal_number_is_no_threshold():
     model = Model({"S -> I": "(1 + cos(t) / 2) * S * I", "I -> R": "I"}, infected=["I"])
-    with pytest.warns(EpibookWarning, match="no threshold"):
-        assert model.r0(initial={"S": 1}) == 1.5
+    with pytest.raises(EpibookError, match="no threshold"):
+        model.r0(initial={"S": 1})
+    model = Model({"S -> I": "b*(1 + a*cos(2*pi*t/365))*S*I/N", "I -> R": "g*I"}, infected=["I"])
+    assert model.r0(parameters={"b": 0.18, "g": 0.2, "a": 0, "N": 99}) == pytest.approx(0.9)

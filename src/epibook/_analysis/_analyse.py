@@ -256,7 +256,8 @@ class Analysis:
     estimates : pandas.DataFrame
         ``estimate``, the ``lower`` and ``upper`` ends of a 95% interval, ``source`` and
         ``meaning``. The rows ``growth`` and ``doubling_time`` come from the counts alone. ``R0`` is
-        NaN unless `assume` gives the infectious period. An end is infinite if the data leave it open, and NaN if there is no interval.
+        NaN unless `assume` gives the infectious period. An end is infinite if the data leave it
+        open, and NaN if there is no interval.
     forecast : pandas.DataFrame or None
         Cumulative cases: a row per date, a column for each of 23 quantile levels. None if the fit
         failed.

@@ -248,7 +248,7 @@ def iso_date(text: str) -> datetime.date:
 
 
 def check_outputs(
-    args: argparse.Namespace, flags: tuple[str, str], model: Path | None = None
+    args: argparse.Namespace, flags: tuple[str, ...], model: Path | None = None
 ) -> None:
     """Refuse at once what could not be written at the end."""
     from epibook._base._files import check_target

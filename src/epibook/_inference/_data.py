@@ -277,7 +277,7 @@ def _origin(
         return as_date("start", start), 0.0
     # By default, a flow's first count covers the usual gap.
     counts = {name for name in given if is_flow(name) and not given[name].increments}
-    spans = {name: float(s.covers) for name, s in given.items() if isinstance(s.covers, Real)}
+    spans = {name: s.covers for name, s in given.items() if s.covers and s.covers != "gap"}
     firsts = (
         s.index[0] - spans.get(name, usual_gap(s.index)) * DAY if name in counts else s.index[0]
         for name, s in values.items()

@@ -125,8 +125,9 @@ class Filtered(Summarised):
         Minus infinity if no particle could have given some report.
     error : float
         The Monte Carlo standard error: about how much another seed would change the
-        log-likelihood. It is estimated from the particles' ancestry, and is NaN if they collapse onto
-        a few, or if it would exceed 2: the log-likelihood is then too low by an unknown amount.
+        log-likelihood. It is estimated from the particles' ancestry, and is NaN if they collapse
+        onto a few, or if it would exceed 2: the log-likelihood is then too low by an unknown
+        amount.
     states : pandas.DataFrame
         The mean of each state, output and random walk, given the reports up to each time.
     effective_particles : pandas.Series

@@ -88,8 +88,8 @@ class Scenario:
 
         Each has four rows: ``fitted``, ``scenario``, ``difference`` (the scenario less the fit) and
         ``ratio`` (the scenario over the fit). See `Draws.quantities` for the arguments. If the
-        fitted outbreak ended within the data, the period is by default long enough for the scenario's
-        to end too. Otherwise `times` must say when to compare.
+        fitted outbreak ended within the data, the period is by default long enough for the
+        scenario's to end too. Otherwise `times` must say when to compare.
         """
         times = self._until_ended(quantities) if times is None else times
 

@@ -219,9 +219,8 @@ def _by_region(
             continue
         if measure in MEASURES:
             name = [*re.findall("(?i)" + rest.replace(" ", r"[\W_]*"), heading), rest][0]
-        sources.setdefault(
-            measure := own if name == heading else measure, heading * (name != heading)
-        )
+        measure = own if name == heading else str(measure)
+        sources.setdefault(measure, heading * (name != heading))
         values = numbers(records.rest[heading], table, reading).to_frame(measure)
         parts.append(values.assign(region=name, _day=records.dates, _measure=measure))
     if not parts:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import stats
 
 from epibook._base._counts import (
@@ -175,7 +176,7 @@ def _unseen_share(local: Array, weights: Array) -> Array:
     return np.r_[np.ones(first), 1 - weights.cumsum()][: local.size]
 
 
-def _too_fast(r: pd.Series, weights: Array, mean: float, sd: float) -> Array:
+def _too_fast(r: pd.Series, weights: Array, mean: float, sd: float) -> NDArray[np.bool_]:
     """Compare each R with that of the same growth in continuous time, by Euler and Lotka."""
     rates = np.linspace(0, 5, 501)
     daily = weights.sum() / (np.exp(-np.outer(rates, np.arange(weights.size))) @ weights)

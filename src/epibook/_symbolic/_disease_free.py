@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import NoReturn
 
+import numpy as np
 import sympy
 from sympy.utilities.iterables import strongly_connected_components
 
@@ -149,17 +150,19 @@ def _solve(balances: State) -> State:
 @lru_cache(maxsize=64)
 def divisor(system: System) -> sympy.Symbol | None:
     """Return the one parameter that does nothing but divide contacts, as N does in β S I / N."""
-    contacts = {move for move in infections(system) if move.source}
-    found = {
-        symbol: [move for move in movements(system) if move.rate.has(symbol)]
-        for symbol in map(sympy.Symbol, system.parameters)
-    }
+    values = dict.fromkeys((*system.parameters, "t"), 0.37) | dict.fromkeys(system.states, 1e6)
+
+    def divides(name: str, rate: sympy.Expr) -> bool:
+        first, second = np.abs(evaluate(rate, values | {name: np.array([1e6, 2e6])}, complex))
+        return (
+            len({*names_in(rate)} & {*system.states}) > 1 and abs(first - 2 * second) < first / 1e3
+        )
+
     divisors = [
-        symbol
-        for symbol, moves in found.items()
-        if contacts.intersection(moves)
-        and all(not sympy.expand_mul(m.rate * symbol).has(symbol) for m in moves)
-        and all(len({*names_in(m.rate)} & {*system.states}) > 1 for m in moves)
+        sympy.Symbol(name)
+        for name in system.parameters
+        if any(move.source and name in names_in(move.rate) for move in infections(system))
+        and all(divides(name, m.rate) for m in movements(system) if name in names_in(m.rate))
     ]
     return divisors[0] if len(divisors) == 1 else None
 

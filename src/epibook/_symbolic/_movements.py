@@ -6,10 +6,11 @@ moves, so `check_arrows` refuses flows that seem to be the terms of an equation.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import sympy
+from sympy.utilities.iterables import sift
 
 from epibook._base._errors import ModelError
 from epibook._base._language import listed
@@ -44,12 +45,18 @@ def reached(starts: Iterable[str | None], moves: Iterable[Movement]) -> set[str 
 
 @lru_cache(maxsize=64)
 def movements(system: System) -> tuple[Movement, ...]:
-    """Return every term of every flow."""
-    return tuple(
-        Movement(flow.source, flow.target, term, flow.arrow)
-        for flow in system.flows
-        for term in sympy.Add.make_args(flow.rate)
-    )
+    """Return the terms of every flow. Those that depend alike on the states are one."""
+    found = []
+    for flow in system.flows:
+        terms = sift(sympy.Add.make_args(flow.rate), partial(_shape, system)).values()
+        found += [Movement(flow.source, flow.target, sympy.Add(*t), flow.arrow) for t in terms]
+    return tuple(found)
+
+
+def _shape(system: System, term: sympy.Expr) -> sympy.Expr:
+    """Return the part of a term that depends on the states."""
+    states = map(sympy.Symbol, system.states)
+    return sympy.factor_terms(term).as_independent(*states, as_Add=False)[1]
 
 
 def outflows(system: System) -> list[sympy.Expr]:
@@ -62,7 +69,7 @@ def outflows(system: System) -> list[sympy.Expr]:
 
 
 def _is_reversed(move: Movement) -> bool:
-    minus = move.rate.could_extract_minus_sign() and not move.rate.is_Add
+    minus = all(term.could_extract_minus_sign() for term in sympy.Add.make_args(move.rate))
     return bool(minus and (move.target is None or move.target in names_in(move.rate)))
 
 
@@ -84,7 +91,7 @@ def check_arrows(system: System, values: Mapping[str, Any], *, random: bool = Fa
         if ratio != 1 and known and (evaluate(ratio, values) > 1).all():
             continue
         chosen = gain.arrow in (system.new_infections or ())
-        if ratio == 1 or (not chosen and (random or _is_doubtful_infection(system, gain))):
+        if ratio == 1 or (not chosen and _may_be_share(system, gain, source, random=random)):
             raise ModelError(
                 f"The rate of {gain.arrow!r} is {'' if ratio == 1 else 'a multiple of '}the rate "
                 f"at which people leave {source}. If they are the same people, write it as "
@@ -103,7 +110,7 @@ def _multiples(system: System) -> list[tuple[Movement, str, sympy.Expr]]:
     births = {arrow for arrow, slope in slopes.items() if slope != 0 and not slope.has(*states)}
     for move in movements(system):
         if not move.target or not (move.source or move.arrow in births or move.target not in used):
-            alike[move.rate.as_independent(*states, as_Add=False)[1]].append(move)
+            alike[_shape(system, move.rate)].append(move)
     return [found for shape, moves in alike.items() for found in _shares(moves, shape)]
 
 
@@ -122,7 +129,20 @@ def _shares(moves: list[Movement], shape: sympy.Expr) -> Iterator[tuple[Movement
                 yield from ((gain, str(source), ratio) for ratio in ratios[:1])
 
 
-def _is_doubtful_infection(system: System, gain: Movement) -> bool:
+def _may_be_share(system: System, gain: Movement, source: str, *, random: bool) -> bool:
+    """It is none if it is the births that match natural deaths, or the only way to infect."""
+    moves = movements(system)
+    deaths = [
+        (m.source, m.rate / sympy.Symbol(m.source)) for m in moves if m.source and not m.target
+    ]
+    shared = {rate for state, rate in deaths if state == source} & {
+        rate for state, rate in deaths if state != source
+    }
+    if any(rate.free_symbols and gain.rate.has(*rate.free_symbols) for rate in shared):
+        return False
+    if random:
+        contacts = any(len({*names_in(m.rate)} & {*system.states}) > 1 for m in moves)
+        return contacts or source not in reached([gain.target], moves)
     new = infections(system)
     return gain in new and any(move.arrow != gain.arrow for move in new)
 
