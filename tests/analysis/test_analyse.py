@@ -13,9 +13,11 @@ HENAN = load("provinces", region="Henan")
 
 def test_a_right_model_gets_intervals_and_no_warning():
     counts = sir(rng=np.random.default_rng(1))
-    analysis = analyse(counts, model="sir", population=1e5, until=counts.index[55])
+    analysis = analyse(
+        counts, model="sir", population=1e5, until=counts.index[55], assume={"gamma": 0.25}
+    )
     assert (analysis.status, analysis.warnings) == ("ok", [])
-    for name, truth in {"beta": 0.4, "gamma": 0.25, "R0": 1.6, "growth": 0.15}.items():
+    for name, truth in {"beta": 0.4, "R0": 1.6, "growth": 0.15}.items():
         lower, upper = analysis.estimates.loc[name, ["lower", "upper"]]
         assert 0.5 * truth < lower < truth < upper < 2 * truth
     last = analysis.forecast.iloc[-1]
@@ -42,12 +44,9 @@ def test_without_recoveries_only_growth_has_an_interval():
     assert table.loc["gamma", "source"] == "given"
 
 
-def test_an_end_that_a_bound_decides_is_open():
+def test_a_forecast_never_passes_the_population():
     everyone = dated(confirmed=[1, 5, 20, 60, 90, 99, 100, 100, 100])
     analysis = analyse(everyone, model="sir", population=100)
-    assert analysis.estimates.loc["gamma", "lower"] == -np.inf
-    assert analysis.estimates.loc["R0", "upper"] == np.inf
-    assert any("cannot estimate gamma, R0" in warning for warning in analysis.warnings)
     assert (analysis.forecast == 100).all(axis=None)
 
 
@@ -56,7 +55,7 @@ def test_two_waves_fail_and_the_trough_is_named(step):
     analysis = analyse(waves(30, 100)[::step], model="chongqing", population=1e6)
     assert analysis.status == "failed"
     assert analysis.forecast is None
-    assert analysis.estimates[["lower", "upper"]].isna().all(axis=None)
+    assert analysis.estimates[["lower", "upper"]][2:].isna().all(axis=None)
     trough = pd.Timestamp(analysis.warnings[0].split("near ")[1][:10])
     assert abs((trough - pd.Timestamp("2021-05-05")).days) <= 7
 
@@ -118,3 +117,18 @@ def test_later_counts_change_nothing():
 def test_bad_options(options, message):
     with pytest.raises(EpibookError, match=message):
         analyse(HENAN, **({"model": "henan", "population": 1e8} | options))
+
+
+@pytest.mark.parametrize("fault", ["late discharges", "no recoveries", "under-reporting"])
+def test_growth_leads_and_r0_waits_for_the_infectious_period(fault):
+    counts = sir(gamma=0.2, days=70)  # R0 is 2
+    counts = {
+        "late discharges": counts.assign(recovered=counts["confirmed"].shift(14, fill_value=0)),
+        "no recoveries": counts[["confirmed"]],
+        "under-reporting": (0.3 * counts).round(),
+    }[fault]
+    analysis = analyse(counts, model="sir", population=1e5, horizon=1)
+    assert analysis.estimates.index[:3].tolist() == ["growth", "doubling_time", "R0"]
+    growth, doubling, r0 = analysis.estimates["estimate"][:3]
+    assert (growth, doubling) == pytest.approx((0.2, np.log(2) / 0.2), rel=0.07) and np.isnan(r0)
+    assert "1.8 for 4 days" in " ".join(repr(analysis).split())

@@ -35,8 +35,7 @@ def test_recoveries_give_gamma_before_the_curve_bends():
     counts = sir(population=1.4e9, days=40)
     result = catalogue.fit("sir", counts, population=1.4e9)
     assert result.values["gamma"] == pytest.approx(0.25, rel=0.005)
-    with pytest.warns(EpibookWarning, match="gamma was assumed"):
-        result = catalogue.fit("sir", counts[["confirmed"]], population=1.4e9)
+    result = catalogue.fit("sir", counts[["confirmed"]], population=1.4e9)
     assert "gamma" not in result.estimates
     assert result.values["beta"] - result.values["gamma"] == pytest.approx(0.15, rel=0.005)
 

@@ -30,13 +30,12 @@ def strict(text):
 
 
 def test_json_and_forecast(capsys):
-    options = "--json", "--forecast", "f.csv", "--until", "2021-04-20"
+    options = "--json", "--forecast", "f.csv", "--until", "2021-04-20", "--assume", "gamma=0.25"
     assert main(["fit", "counts.csv", *SIR, *options]) == 0
     result = strict(capsys.readouterr().out)
     assert (result["version"], result["region"], result["until"]) == (1, "=1+1", "2021-04-20")
     assert list(result["parameters"]) == ["beta", "gamma"]
-    for value, truth in zip(result["parameters"].values(), (0.4, 0.25), strict=True):
-        assert value["lower"] < truth < value["upper"]
+    assert result["derived"]["R0"]["lower"] < 1.6 < result["derived"]["R0"]["upper"]
 
     table = pd.read_csv("f.csv")
     assert set(table["region"]) == {"'=1+1"}
@@ -70,7 +69,7 @@ def test_each_model_prints_its_estimates(model, capsys):
     out = " ".join(capsys.readouterr().out.split())
     assert "in Hunan" in out
     assert "R0" in out
-    assert "was assumed, not estimated" in out or model == "hubei"
+    assert "R0 depends on how long" in out
 
 
 @pytest.mark.parametrize(

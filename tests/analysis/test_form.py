@@ -49,7 +49,7 @@ def test_from_upload_to_downloads():
 def test_the_form_asks_what_the_file_leaves_open():
     form = analysis_form()
     upload(form, "date,new cases\n01/02/2021,3\n01/03/2021,5\n01/04/2021,9\n")
-    question = form._questions.children[-1]
+    question = form._answers["date_order"]
     assert form._button.disabled
     assert "“Date order: day-first”" in form._message.value
     question.value = "day-first"
@@ -67,15 +67,14 @@ def test_the_form_asks_what_the_file_leaves_open():
 def test_the_form_shows_its_reading_and_offers_every_remedy_that_it_names():
     form, counts = analysis_form(), [2, 3, 5, 8, 9, 14, 20, 27, 35, 50, 66, 90]
     upload(form, "date,cases\n" + "\n".join(f"2021-03-{d:02},{n}" for d, n in enumerate(counts, 1)))
-    assert "as cumulative counts" in form._preview.value
-    assert re.findall("“(.*?): (.*?)”", form._preview.value) == [("Kind", "daily")]
-    controls = {box.description: box for box in form._questions.children}
+    assert ("Kind", "daily") in re.findall("“(.*?): (.*?)”", form._message.value)
+    controls = {box.description: box for box in form._answers.values()}
     controls["Kind"].value = "daily"
     assert f"<td>{sum(counts)}</td>" in form._preview.value
 
     rows = [f"2021-03-0{d},{age},{d * n}" for d in range(1, 9) for age, n in (("a", 2), ("b", 5))]
     upload(form, "\n".join(["date,age,total cases", *rows]))
-    controls = {box.description: box for box in form._questions.children}
+    controls = {box.description: box for box in form._answers.values()}
     assert set(re.findall("“(.*?)[:”]", form._message.value)) <= controls.keys()
-    controls["Where"].value = ("age=b",)
+    controls["Where"].value = "age=b"
     assert "<td>40</td>" in form._preview.value

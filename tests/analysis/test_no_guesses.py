@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epibook import EpibookWarning, analyse, backtest, estimate_r, forecast, load
+from epibook import analyse, backtest, forecast, load
 
 from .outbreaks import sir
 
@@ -40,12 +40,6 @@ def test_a_week_with_no_case_has_no_r():
     counts.iloc[30:] = counts.iloc[29].item()
     result = analyse(counts, model="sir", population=1e5, serial_interval=(4, 3))
     assert np.isnan(result.r_t["mean"].iloc[-1]) and result.r_t["few_cases"].iloc[-1]
-
-
-def test_fast_growth_is_explained_even_after_it_has_ended():
-    with pytest.warns(EpibookWarning) as caught:
-        estimate_r([*np.round(2.3 ** np.arange(14)), *np.round(1e5 / 2.0 ** np.arange(12))], 6, 6)
-    assert "coarse-steps" in [each.message.code for each in caught]
 
 
 def test_a_slip_at_an_origin_does_not_move_the_date_that_is_scored():

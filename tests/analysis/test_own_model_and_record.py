@@ -93,15 +93,14 @@ def test_the_track_record_is_of_forecasts_that_saw_no_later_count():
 
 def test_the_forecast_command_needs_no_model(capsys):
     (counts := waves(30, 90, days=110)).to_csv("counts.csv")
-    files = "--forecast", "f.csv", "--hubverse", "h.csv"
+    files = "--forecast", "f.csv"
     result = as_json(capsys, "forecast", "counts.csv", "--until", "2021-06-10", *files)
     expected = forecast(counts["confirmed"][:"2021-06-10"], range(1, 15)).quantiles().to_numpy()
     assert result["forecast"]["values"] == expected.tolist()
-    for name in ("f.csv", "h.csv"):
-        assert pd.read_csv(name)["value"].tolist() == expected.ravel().tolist()
+    assert pd.read_csv("f.csv")["value"].tolist() == expected.ravel().tolist()
     assert main(["forecast", "counts.csv"]) == 0
     assert "Track record" in capsys.readouterr().out
-    assert main(["forecast", "counts.csv", "--hubverse", "counts.csv", "--force"]) == 2
+    assert main(["forecast", "counts.csv", "--forecast", "counts.csv", "--force"]) == 2
 
 
 def test_strict_gives_a_status_for_a_failed_fit():
@@ -134,8 +133,9 @@ def test_incomplete_last_days_are_named_with_a_remedy_that_works(capsys):
     daily = (10 * np.exp(0.15 * np.arange(30)) * np.r_[np.ones(26), 0.9, 0.7, 0.4, 0.1]).round()
     dated(**{"new cases": daily}).rename_axis("onset date").to_csv("counts.csv")
     command = ["fit", "counts.csv", "--model", "sir", "--population", "1e7"]
-    assert any("--until 2021-03-23" in text for text in as_json(capsys, *command)["warnings"])
-    result = as_json(capsys, *command, "--until", "2021-03-23")
+    assert main(command) == main([*command, "--until", "2021-03-27"]) == 2
+    assert "--delay 14" in capsys.readouterr().err
+    result = as_json(capsys, *command, "--delay", "4")
     assert not any("incomplete" in text for text in result["warnings"])
     assert result["derived"]["growth"]["estimate"] == pytest.approx(0.15, abs=0.003)
 

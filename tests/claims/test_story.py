@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from epibook import Claims, EpibookError
+from epibook._base._in_kernel import SITE_MIME, SITE_VARIABLE
 from epibook._claims._html import tally_html, timing
 from epibook._claims._wording import CLAIMS_MIME, finding
 from epibook._site._scoreboard import gather, read_papers
@@ -29,6 +30,7 @@ def run(tmp_path, monkeypatch):
     (tmp_path / "_toc.yml").touch()
     (tmp_path / "data" / "claims").mkdir(parents=True)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv(SITE_VARIABLE, "1")
 
     def chapter(old="", new="", **values):
         shown = []
@@ -43,7 +45,7 @@ def run(tmp_path, monkeypatch):
         claims = Claims("second")
         claims.summary()
         claims.findings()
-        early = shown[0]["text/plain"]
+        early = plain_text(shown[0]["text/html"])
         for name, value in (VALUES | values).items():
             happened = {"size": 5100, "length": 40}.get(name)
             claims.check(name, value, reading="As printed", happened=happened)
@@ -52,12 +54,12 @@ def run(tmp_path, monkeypatch):
         board = gather(read_papers(Path()), rows)
         return SimpleNamespace(
             early=early,
-            summary=shown[0]["text/plain"],
-            findings=shown[1]["text/plain"],
+            summary=plain_text(shown[0]["text/html"]),
+            findings=plain_text(shown[1]["text/html"]),
             rows={row["id"].removeprefix("second."): row for row in rows},
             board=board[0],
             tally=plain_text(tally_html(board)),
-            html=[bundle["text/html"] for bundle in shown],
+            html=[b.get(SITE_MIME, {}).get("html", b["text/html"]) for b in shown],
         )
 
     return chapter
@@ -172,14 +174,13 @@ def test_text_stays_text(run, old):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("question =", "# question =", "add the field 'question'"),
-        ('cause = "units"', 'cause = "unit"', "choose one of: typing, units"),
-        ('source = "bulletins"', 'source = "data"', "not one of model, bulletins"),
-        ("headline = true", 'headline = "yes"', "true or false"),
+        ('cause = "units"', 'cause = "unit"', "choices are: typing, units"),
+        ('source = "bulletins"', 'source = "data"', "'model' or 'bulletins'"),
+        ("headline = true", 'headline = "yes"', "valid boolean"),
         ('"2,931"', '"2931.5"', "does not suit kind 'count'"),
         ('kind = "count"', 'kind = "count"\nabout = true', "a count is exact"),
         ("cannot_fail =", 'cannot_pass = "No."\ncannot_fail =', "keep only one"),
-        (f'"{TYPING}"', "3", "text in quotes"),
+        (f'"{TYPING}"', "3", "valid string"),
     ],
 )
 def test_slips_in_a_file(run, old, new, message):

@@ -43,7 +43,8 @@ def trials(spec, random_points=12):
 def worst_error(root):
     """The largest gap between the browser's curves and Python's, as a share of their peaks."""
     spec = json.loads(root.locator("script[type='application/json']").text_content())
-    model = Model(**{k: v for k, v in spec["model"].items() if k in ("flows", "outputs", "step")})
+    declared = {k: v for k, v in spec["model"].items() if k in ("flows", "outputs", "step")}
+    model = Model(**declared, signed=True)  # an explorer shows such a run, and says what is wrong
     formulas, cases = held(spec), trials(spec)
     worst, solved = (0.0, None), 0
     for values, curves in zip(cases, root.evaluate(SOLVE, cases), strict=True):

@@ -100,6 +100,8 @@ def test_an_ensemble_takes_the_median_stretches_it_and_stays_above_the_last_coun
     values = table[table["model"] == "ensemble"].set_index("quantile")["value"]
     assert values[[0.05, 0.5, 0.95]].tolist() == [90, 120, 140]
     assert "ensemble" not in result.league().index
+    table = result.with_ensemble({"low": 0.99, "high": 0.01}).forecasts.query("model == 'ensemble'")
+    assert set(table["value"]) == {95}
     for options, message in [
         ({"members": ["midle"]}, "Did you mean 'middle'"),
         ({"members": []}, "no model"),

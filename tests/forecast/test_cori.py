@@ -84,7 +84,7 @@ def test_there_is_no_estimate_within_the_first_serial_interval():
 def test_a_sudden_start_gives_no_number_unless_the_cases_were_imported():
     counts = [0] * 5 + [4, 17, 59, 77, 60, 105, 62, 70, 77, 46, 80]
     assert estimated(counts, 7.5, 3.4)[0]["mean"].isna().all()
-    assert estimated(counts, 7.5, 3.4, imported=counts[:11] + [0] * 5)[0]["mean"].count()
+    assert estimated(counts, 7.5, 3.4, imported=counts[:13] + [0] * 3)[0]["mean"].count()
     assert estimated([0] * 20)[0]["mean"].isna().all()
 
 

@@ -153,6 +153,11 @@ def test_a_slip_is_explained(call, message):
         call()
 
 
-def test_a_count_that_seems_to_cover_less_than_its_interval_is_doubted():
-    assert "long-interval" in codes(PLAIN.iloc[20:])
+def test_a_count_that_seems_to_cover_less_than_its_interval_is_asked_about():
+    for counts in (PLAIN.iloc[20:], PLAIN.drop(PLAIN.index[20:24])):
+        with pytest.raises(EpibookError, match="covers=1"):
+            fitted(counts)
+        assert fitted(Observed(counts, "poisson", covers=1)).estimates["b"] == pytest.approx(0.7)
+    with pytest.raises(EpibookError, match="increments=True"):
+        fitted(PLAIN.cumsum())
     assert fitted(PLAIN.where(DAYS[1:] > 20).iloc[19:]).estimates["b"] == pytest.approx(0.7)

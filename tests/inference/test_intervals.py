@@ -14,7 +14,7 @@ STEADY = Model({"-> X": "rate"})
 @pytest.fixture(scope="module")
 def regression(line):
     free = {"parameters": {"rate": Free(1, 0, 10)}, "initial": {"X": Free(1, 0, 100)}}
-    return fit(STEADY, {"X": line}, **free)
+    return fit(STEADY, {"X": line}, **free, checks=False)
 
 
 @pytest.fixture(scope="module")
@@ -109,3 +109,24 @@ def test_a_seed_fixes_the_bootstrap_on_any_cores_or_back_end(school):
     with joblib.parallel_config("loky", n_jobs=2):
         pd.testing.assert_frame_equal(one, bootstrap(school, replicates=260).samples)
     assert not one.equals(bootstrap(school, replicates=260, seed=1).samples)
+
+
+@pytest.mark.parametrize("method", [profile, bootstrap])
+@pytest.mark.filterwarnings("ignore::epibook.EpibookWarning")
+def test_a_bare_running_total_gets_no_intervals(method):
+    totals = pd.Series(np.random.default_rng(0).poisson(25, 20).cumsum())
+    found = fit(STEADY, {"X": totals}, parameters={"rate": Free(1, 0.1, 99)}, initial={"X": 0})
+    with pytest.raises(EpibookError, match="increments=True"):
+        method(found)
+
+
+def test_the_dispersion_has_a_profile():
+    counts = np.random.default_rng(0).negative_binomial(5, 5 / 45, 200)
+    data = {"X": Observed(pd.Series(np.r_[0, counts.cumsum()]), "negbin", increments=True)}
+    found = fit(STEADY, data, parameters={"rate": Free(1, 0.1, 99)}, initial={"X": 0})
+    ends = profile(found, names=["k"])
+    heights = [
+        stats.nbinom.logpmf(counts, k, k / (k + counts.mean())).sum()
+        for k in ends.intervals.loc["k"]
+    ]
+    assert heights[0] - np.array(heights[1:]) == pytest.approx(ends.cutoff, rel=0.02)

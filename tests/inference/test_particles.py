@@ -16,8 +16,11 @@ from epibook import (
     Observed,
     RandomWalk,
     Schedule,
+    bootstrap,
+    identifiability,
     iterated_filter,
     particle_filter,
+    profile,
     simulate,
 )
 
@@ -212,3 +215,43 @@ def test_iterated_filtering_estimates_a_start_and_a_dispersion_and_names_a_bound
     with pytest.warns(EpibookWarning) as caught:
         iterated_filter(model, data, initial={"I": Free(30, 10, 250)}, **given)
     assert "on-upper-bound" in [w.message.code for w in caught]
+
+
+def test_what_a_random_model_cannot_do_is_refused():
+    run = {"data": {"S -> I": Observed(NEW, "poisson")}, "initial": START}
+    with pytest.raises(EpibookError, match="at most 10,000,000"):
+        particle_filter(SIR, **run, parameters={"beta": 1}, particles=10**10)
+    found = iterated_filter(
+        SIR, **run, parameters={"beta": Free(1, 0.1, 3)}, starts=1, iterations=9
+    )
+    for method in (profile, bootstrap, identifiability):
+        with pytest.raises(EpibookError, match="needs the result of fit"):
+            method(found)
+
+
+@pytest.mark.filterwarnings("ignore:The particles collapsed")
+def test_the_step_suits_a_model_in_weeks():
+    model = Model({"S -> I": "b * S * I / 1e5", "I -> R": "1.75 * I"})
+    start = {"S": 99_800, "I": 200, "R": 0}
+    ill = Observed(
+        model.solve({"b": 3.5}, start, range(9))["I"][1:].round(), "negbin", dispersion=50
+    )
+    heights = {
+        b: particle_filter(model, {"I": ill}, parameters={"b": b}, initial=start).log_likelihood
+        for b in (3.1, 3.5, 3.9)
+    }
+    assert max(heights, key=heights.get) == 3.5
+
+
+def test_a_collapsed_filter_states_no_error():
+    model = Model({f"I{n} ->": f"I{n} / 4" for n in range(12)})
+    counts = np.random.default_rng(0).normal(
+        np.full((12, 1), 400) * np.exp(-np.arange(1, 9) / 4), 25
+    )
+    data = {
+        f"I{n}": Observed(pd.Series(y.round().clip(1), range(1, 9)), "poisson")
+        for n, y in enumerate(counts)
+    }
+    with pytest.warns(EpibookWarning, match="collapsed"):
+        run = particle_filter(model, data, parameters={}, initial=dict.fromkeys(data, 400))
+    assert np.isnan(run.error)

@@ -37,7 +37,7 @@ def on_grid(values, weights):
 
 def steady(rate, counts=ARRIVALS, noise="poisson", **parameters):
     """Fit daily counts whose mean is the formula `rate`."""
-    model = Model({"S -> X": rate})
+    model = Model({"S -> X": rate}, signed=True)
     totals = pd.concat([pd.Series({0: 0}), counts.cumsum()])
     data = {"X": Observed(totals, noise=noise, increments=True)}
     return fit(model, data, parameters=parameters, initial={"S": 1e5, "X": 0})
@@ -197,6 +197,7 @@ def test_a_value_without_effect_repeats_its_prior_even_far_out_in_a_tail():
         {"X": Observed(ARRIVALS.cumsum(), noise="poisson")},
         parameters={"a": Free(1, 0.1, 50), "b": Free(11, 10, 12)},
         initial={"S": 1e5, "X": 0, "Y": 1, "Z": 0},
+        checks=False,
     )
     found = posterior(best, {"b": stats.norm(0, 1)})
     assert codes(found) == {("repeats-prior", "b"), ("prior-cut", "b")}

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 
 from epibook import EpibookError, Free, Model, Observed, Schedule, bootstrap, fit, posterior
 
@@ -59,7 +60,7 @@ def test_each_draw_is_run_again_with_the_change(draws, changes, expected):
 
 def test_intervals_come_from_the_pairs(draws):
     doubled, (r, i) = draws.scenario({"I(0)": "2 * I(0)"}), values(draws)
-    table = doubled.compare({"ill": "final(I)"}).loc["ill"]
+    table = doubled.compare({"ill": "final(I)"}, times=DATES).loc["ill"]
     np.testing.assert_allclose(table.loc["ratio"], 2, rtol=1e-5)
     averted = doubled.averted("I", DATES[-1:]).iloc[0]
     expected = np.quantile(-i * np.exp(4 * (r - 1)), [0.025, 0.975])
@@ -78,3 +79,16 @@ def test_the_band_of_r_follows_the_change(draws):
 def test_a_change_that_means_nothing_is_refused(draws, changes):
     with pytest.raises(EpibookError):
         draws.scenario(changes)
+
+
+def test_a_scenario_that_outlasts_the_data_is_followed_to_its_end():
+    model = Model({"S -> I": "b * S * I / 1e4", "I -> R": "0.25 * I"})
+    start = {"S": 9990, "I": 10, "R": 0}
+    totals = model.solve({"b": 0.75}, start, range(61))["R"]
+    data = {"R": Observed(totals, "poisson", increments=True)}
+    refits = bootstrap(
+        fit(model, data, parameters={"b": Free(1, 0.1, 2)}, initial=start), replicates=20
+    )
+    found = refits.scenario({"b": "0.45 * b"}).compare({"size": "final(R)"})
+    final = optimize.brentq(lambda z: 1e4 - 9990 * np.exp(-1.35 * z / 1e4) - z, 99, 1e4)
+    assert found.at[("size", "scenario"), "estimate"] == pytest.approx(final, rel=0.005)

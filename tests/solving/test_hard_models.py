@@ -266,7 +266,7 @@ def test_pi_is_a_constant_unless_it_is_given(solve):
     model = Model({"-> X": "sin(pi * t)"})
     assert solve(model, {}, {"X": 0}, [0, 1])[-1, 0] == pytest.approx(2 / np.pi)
     assert solve(model, {"pi": 1}, {"X": 0}, [0, 1])[-1, 0] == pytest.approx(1 - np.cos(1))
-    with pytest.raises(EpibookError, match="'pi'.* has no value"):
+    with pytest.raises(EpibookError, match=r"'pi'.* has no value"):
         solve(Model({"-> X": "pi"}), {}, {"X": 0}, [0, 1])
 
 

@@ -88,6 +88,7 @@ def estimates(fitted: Fitted, meaning: Meaning, *, failed: bool) -> pd.DataFrame
     lead["doubling_time"] = [*(doubling if growth[0] > 0 else [np.nan] * 3), "counts"]
     if unknown or (failed and meaning.r0):
         lead["R0"] = [np.nan, np.nan, np.nan, "failed fit" if failed else "needs the period"]
+    lead = {name: row for name, row in lead.items() if name not in meaning.names}
     first = pd.DataFrame([[*row, DERIVED[n]] for n, row in lead.items()], list(lead), table.columns)
     return pd.concat([first, table.drop(index=list(lead), errors="ignore")])
 

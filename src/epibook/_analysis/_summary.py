@@ -228,7 +228,7 @@ def as_json(analysis: Analysis) -> str:
     table, fit, dates = analysis.estimates, analysis.fit, analysis._fitted.index
     starts, derived = (
         table.index.str.endswith("(0)"),
-        table.index.isin(list(DERIVED)),
+        table.index.isin(DERIVED.keys() - analysis._subject.meaning.names),
     )
     r_t: dict[str, list[Any]] | None = None
     if (rows := analysis.r_t) is not None:

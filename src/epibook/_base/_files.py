@@ -90,8 +90,7 @@ def write_new(
         # boltons's own check for a file that has appeared needs hard links, which sticks lack.
         with atomic_save(str(target), overwrite=True, part_file=part) as file:
             file.write(text if isinstance(text, bytes) else text.encode(errors="backslashreplace"))
-            file.flush()
-            os.fsync(file.fileno())  # so that a full disk shows while boltons can still clean up
             check_target(path, force=force, option=option)
     except OSError as error:
+        target.with_name(part).unlink(missing_ok=True)  # which boltons leaves if the disk is full
         raise _not_written(path, error) from None

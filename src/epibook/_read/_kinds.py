@@ -1,5 +1,6 @@
 """From records to running totals: which counts are daily, and what several rows for a day mean."""
 
+import numpy as np
 import pandas as pd
 
 from epibook._base._repairs import TOTALS
@@ -100,9 +101,10 @@ def _daily(
 
 
 def _are_totals(steps: dict[str, pd.DataFrame]) -> bool:
-    """Series that seldom fall are totals if they are many, fill a bulletin, or come to rest."""
+    """Series that seldom fall are totals if they are many, fill a bulletin, or have long slowed."""
     all_ = pd.concat(steps.values())
-    resting = (all_["rows"] >= 14) & (all_["rises"] >= 5) & (all_["late"] < 0.05 * all_["total"])
+    slow = all_["late"] < np.where(all_["rises"] >= 25, 0.5, 0.05) * all_["total"]
+    resting = (all_["rows"] >= 14) & (all_["rises"] >= 5) & slow
     bulletin = len(steps) == len(TOTALS) and all(s["rises"].any() for s in steps.values())
     shown = bulletin or (all_["rises"] >= 10).sum() >= 4 or resting.any()
     return bool(shown and all_["falls"].sum() <= all_["rises"].sum() / 20)

@@ -150,13 +150,14 @@ def _solve(balances: State) -> State:
 @lru_cache(maxsize=64)
 def divisor(system: System) -> sympy.Symbol | None:
     """Return the one parameter that does nothing but divide contacts, as N does in β S I / N."""
-    values = dict.fromkeys((*system.parameters, "t"), 0.37) | dict.fromkeys(system.states, 1e6)
+    sizes = np.array([[1e-7], [0.3]])  # of the other values, lest a rate underflow or overflow
+    values = {name: sizes * (1 + n / 7) for n, name in enumerate((*system.parameters, "t"))}
+    values |= dict.fromkeys(system.states, np.array(1e6))
 
     def divides(name: str, rate: sympy.Expr) -> bool:
-        first, second = np.abs(evaluate(rate, values | {name: np.array([1e6, 2e6])}, complex))
-        return (
-            len({*names_in(rate)} & {*system.states}) > 1 and abs(first - 2 * second) < first / 1e3
-        )
+        rates = np.abs(evaluate(rate, values | {name: np.array([[1e6, 2e6]] * 2)}, complex))
+        halved = np.abs(rates[:, 0] - 2 * rates[:, 1]) < rates[:, 0] / 1e3
+        return len({*names_in(rate)} & {*system.states}) > 1 and bool(halved.any())
 
     divisors = [
         sympy.Symbol(name)
