@@ -15,4 +15,7 @@ class BookHook(BuildHookInterface):
             return  # It reads the checkout; a copy would go stale.
         book_files = runpy.run_path(str(root / "src/epibook/_site/_copy.py"))["book_files"]
         for path in book_files(root):
-            build_data["force_include"][str(root / path)] = f"epibook/_book/{path.as_posix()}"
+            if path.parts[0] == "labs":  # the solutions stay out of what a hand-in may read
+                build_data["shared_data"][str(root / path)] = f"share/epibook/{path.as_posix()}"
+            else:
+                build_data["force_include"][str(root / path)] = f"epibook/_book/{path.as_posix()}"

@@ -39,8 +39,8 @@ from ._inference._profile import Profile as Profile
 from ._inference._profile import profile as profile
 from ._inference._scenario import Scenario as Scenario
 from ._inference._swarm import RandomWalk as RandomWalk
-from ._labs import Lab as Lab
-from ._labs import expect as expect
+from ._labs._expect import expect as expect
+from ._labs._lab import Lab as Lab
 from ._read import read_counts as read_counts
 from ._read._advice import ReadError as ReadError
 from ._read._regions import Counts as Counts

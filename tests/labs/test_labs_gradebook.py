@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import zipfile
+from pathlib import Path
 
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
@@ -70,17 +71,19 @@ def mark(toy_book, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("flags", "marks", "uploads"),
     [
-        ([], ["10", "", "10", ""], ["41_501", "43_504"]),
-        (["--repeats", "last", "--late-penalty", "25"], ["5", "", "7.5", ""], ["41_502", "43_504"]),
+        ([], ["10", "10"], ["41_501", "43_504"]),
+        (
+            ["--repeats", "last", "--late-penalty", "25", "--no-late-policy"],
+            ["5", "7.5"],
+            ["41_502", "43_504"],
+        ),
     ],
 )
 def test_canvas(mark, flags, marks, uploads):
     head, points, *rows = mark(FROM_CANVAS, CANVAS, *flags)
     assert head == ["Student", "ID", "SIS User ID", "SIS Login ID", "Section", "Lab toy (8)"]
     assert (points[0].strip(), points[-1]) == ("Points Possible", "10.00")
-    assert {row[1]: row[-1] for row in rows} == dict(
-        zip(["41", "42", "43", "44"], marks, strict=True)
-    )
+    assert {row[1]: row[-1] for row in rows} == dict(zip(["41", "43"], marks, strict=True))
     names = zipfile.ZipFile("pages/upload.zip").namelist()
     assert [re.search(r"_(\d+_\d+)_", name)[1] for name in names] == uploads
 
@@ -91,8 +94,9 @@ def test_canvas(mark, flags, marks, uploads):
     [
         (MOODLE, ["--late-penalty", "25"], "Grade", ["7.5", "5", ""]),
         (GERMAN, [], "Bewertung", ["10", "5"]),
+        (GERMAN.replace('"10,00"', "10"), [], "Bewertung", ["10", "5"]),
     ],
-    ids=["English", "German"],
+    ids=["English", "German", "no decimals"],
 )
 def test_moodle(mark, roster, flags, column, marks):
     head, *rows = mark(FROM_MOODLE, roster, *flags)
@@ -102,7 +106,8 @@ def test_moodle(mark, roster, flags, column, marks):
     pages = zipfile.ZipFile("pages/upload.zip")
     first, second = pages.namelist()
     assert first.startswith("Wei Li_41_assignsubmission_file_/") and "_42_" in second
-    assert "4 of 4" in pages.read(first).decode()
+    page = pages.read(first).decode()
+    assert "4 of 4" in page and f"your mark is {marks[0]} of 10" in page
 
 
 @pytest.mark.slow
@@ -120,15 +125,47 @@ def test_a_sender_who_cannot_be_known_is_on_both_rows(mark):
         (MOODLE, ["Wei Li", "Wei Li", "Di Ng"]),
         (GERMAN, ["Wei Li", "Wei Li"]),
         ("Prénom,Nom,Numéro,Courriel\nAna,Silva,,a@example.org\n", ["Ana Silva"]),
+        ("Spring term\nid,name\ns1,Ana Silva\n", ["Ana Silva"]),
     ],
-    ids=["Canvas", "two names", "a blank number", "German", "French"],
+    ids=["Canvas", "two names", "a blank number", "German", "French", "title"],
 )
 def test_real_shapes_of_roster(tmp_path, text, names):
     (tmp_path / "roster.csv").write_text(text, encoding="utf-8")
     assert list(read_roster(tmp_path / "roster.csv").names.values()) == names
 
 
-@pytest.mark.parametrize("flags", [["--assignment", "Essay"], ["--late-penalty", "120"]])
-def test_a_table_that_could_not_be_written_is_refused_first(mark, monkeypatch, flags):
-    monkeypatch.setattr("epibook._labs._mark.mark_all", None)
-    mark(FROM_CANVAS, CANVAS, *flags, status=2)
+@pytest.mark.parametrize(
+    ("files", "roster", "flags", "cause"),
+    [
+        (FROM_CANVAS, CANVAS, ["--assignment", "Essay"], "--assignment"),
+        (FROM_CANVAS, CANVAS.replace("Lab toy", "Quiz on the toy chapter"), [], "--assignment"),
+        (FROM_CANVAS, CANVAS, ["--late-penalty", "120"], "0 to 100"),
+        (FROM_CANVAS, CANVAS, ["--late-penalty", "10"], "--no-late-policy"),
+        ({"anon_Ab3dE_501_lab.ipynb": FULL}, CANVAS, [], "anonymous"),
+        ({"Team Red_41_assignsubmission_file_/a.ipynb": FULL}, MOODLE, [], "by groups"),
+        (FROM_MOODLE, "id,name\ns1,Wei Li", [], "worksheet"),
+        (FROM_MOODLE, MOODLE, ["--repeats", "last"], "no times"),
+        (FROM_MOODLE, CANVAS, [], "different platforms"),
+        ({"lab3_2027_11_14_b.ipynb": FULL}, "id,name\ns1,Wei Li", [], "--platform none"),
+    ],
+)
+def test_a_doubt_is_raised_before_any_marking(mark, capsys, files, roster, flags, cause):
+    mark(files, roster, *flags, status=2)
+    assert cause in capsys.readouterr().err and not Path("marks.csv").exists()
+
+
+@pytest.mark.slow
+def test_a_date_in_a_name_makes_no_student(mark):
+    files = {
+        "s1/lab3_2027_01_04.ipynb": FULL,
+        "s2/toy_2027_11_13_a.ipynb": HALF,
+        "toy-lab_1_2.ipynb": "",
+    }
+    _, *rows = mark(files, "id,name\ns1,Ana Silva\ns2,Di Ng")
+    assert {row[0]: row[2] for row in rows} == {"s1": "4", "s2": "2", "toy-lab_1_2": ""}
+
+
+@pytest.mark.slow
+def test_a_student_who_sent_only_a_pdf_learns_why(mark):
+    mark({"ngdi_44_9_lab.pdf": "%PDF", "liwei_41_5_lab.ipynb": FULL}, CANVAS)
+    assert "a PDF" in zipfile.ZipFile("pages/upload.zip").read("ngdi_44_9_feedback.html").decode()

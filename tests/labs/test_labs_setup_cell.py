@@ -2,11 +2,12 @@
 
 import subprocess
 import sys
+import zipfile
 from types import SimpleNamespace
 
 import pytest
 
-from epibook._base._portable import setup_cell
+from epibook._base._portable import DOWNLOAD, setup_cell
 
 URL = "https://example.org/it's/book"
 
@@ -26,14 +27,10 @@ def test_it_is_silent_when_the_package_is_there(repository, capsys):
     assert capsys.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize(
-    ("repository", "advice"),
-    [("", "-m pip install --constraint requirements.txt ."), (URL + "/", f'"git+{URL}"')],
-)
-def test_on_a_laptop_it_says_what_to_install_and_installs_nothing(pip, repository, advice):
-    with pytest.raises(SystemExit) as stop:
-        exec(setup_cell(repository).source, {})
-    assert str(stop.value).endswith(advice)
+@pytest.mark.parametrize("site", ["", URL])
+def test_on_a_laptop_it_says_what_to_install_and_installs_nothing(pip, site):
+    with pytest.raises(SystemExit, match=f"Start here.*{site}"):
+        exec(setup_cell(site).source, {})
     assert pip.commands == []
 
 
@@ -50,10 +47,14 @@ def test_a_folder_named_epibook_is_not_taken_for_the_package(tmp_path):
     assert done.stderr.startswith("This notebook needs the package epibook")
 
 
-def test_in_colab_it_installs_from_the_repository(pip, monkeypatch):
+def test_in_colab_it_installs_from_the_site(pip, monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "google.colab", SimpleNamespace())
-    exec(setup_cell(URL).source, {})
-    assert pip.commands == [[sys.executable, "-m", "pip", "install", "--quiet", f"git+{URL}"]]
+    monkeypatch.chdir(tmp_path)
+    with zipfile.ZipFile(DOWNLOAD, "w") as download:
+        download.writestr("course/epibook.whl", "")
+    exec(cell := setup_cell(tmp_path.as_uri()).source, {})
+    wheel = str(tmp_path / "course" / "epibook.whl")
+    assert pip.commands == [[sys.executable, "-m", "pip", "install", "--quiet", wheel]]
     pip.returncode = 1
     with pytest.raises(SystemExit, match="No space left"):
-        exec(setup_cell(URL).source, {})
+        exec(cell, {})

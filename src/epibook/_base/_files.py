@@ -1,6 +1,7 @@
 """Where the book's files are, and writing a file whole or not at all."""
 
 import atexit
+import importlib.metadata
 import os
 import secrets
 import shutil
@@ -26,6 +27,15 @@ def packaged_book() -> Path:
     """Return the book that came with the package: the wheel's copy, or else the checkout."""
     copy = _PACKAGE / "_book"
     return copy if copy.is_dir() else _PACKAGE.parents[1]
+
+
+def masters_folder(book: Path) -> Path:
+    """Return where a book's masters are. The wheel keeps its own where no hand-in can read them."""
+    if book == _PACKAGE / "_book":
+        for file in importlib.metadata.files("epibook") or ():
+            if file.parts[-3:-1] == ("epibook", "labs"):
+                return Path(file.locate()).resolve().parent
+    return book / "labs"
 
 
 def book_folder() -> Path:

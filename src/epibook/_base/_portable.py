@@ -8,6 +8,7 @@ from typing import NamedTuple
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
+DOWNLOAD = "epibook-students.zip"
 SOLUTION_MARKS = ("# BEGIN SOLUTION", "# END SOLUTION", "# SOLUTION")
 _LOCAL_LINK = re.compile(
     r"(?<!!)\[((?:[^][]|\[[^][]*\])+)\]\(([\w./%-]+\.(?:ipynb|md))?(?:#([^)\s]*))?\)"
@@ -20,24 +21,21 @@ import sys
 # A mere folder of that name has no origin.
 if getattr(importlib.util.find_spec("epibook"), "origin", None) is None:
 """
-_FROM_FOLDER = """\
-    raise SystemExit(
-        "This notebook needs the package epibook, which is not on PyPI. Get the book's folder "
-        "(the one that holds pyproject.toml) from your lecturer or from the book's authors. "
-        "Run this in a terminal in that folder, and then restart the kernel:\\n"
-        f'"{sys.executable}" -m pip install --constraint requirements.txt .'
-    )"""
-_FROM_REPOSITORY = """\
-    source = SOURCE
-    if "google.colab" not in sys.modules:
+_ON_A_LAPTOP = """\
+    if not site or "google.colab" not in sys.modules:
         raise SystemExit(
-            "This notebook needs the package epibook. Run this line in a new cell (it needs "
-            f'Git), and then restart the kernel:\\n%pip install "{source}"'
+            "This notebook needs the package epibook, which is not on PyPI. The book's page "
+            f"'Start here' has the download, and says how to start Jupyter from it. {site}"
         )
+    import io
     import subprocess
+    import urllib.request
+    import zipfile
 
     print("Installing epibook. This takes a few minutes.")
-    command = [sys.executable, "-m", "pip", "install", "--quiet", source]
+    download = zipfile.ZipFile(io.BytesIO(urllib.request.urlopen(site + "DOWNLOAD").read()))
+    wheel = download.extract(next(name for name in download.namelist() if name.endswith(".whl")))
+    command = [sys.executable, "-m", "pip", "install", "--quiet", wheel]
     pip = subprocess.run(command, capture_output=True, text=True)
     if pip.returncode:
         raise SystemExit(f"epibook was not installed:\\n{pip.stderr}")
@@ -45,15 +43,15 @@ _FROM_REPOSITORY = """\
     print("Done. If an import fails below, choose Runtime > Restart session, and run again.")"""
 
 
-def setup_cell(repository: str) -> NotebookNode:
+def setup_cell(site: str) -> NotebookNode:
     """Return a cell that says how to install the package if it is missing, or does so in Colab.
 
-    `repository` is the URL of the book's Git repository, or empty if it has none.
+    `site` is the URL of the book's site, or empty if it has none.
     """
-    url = repository.strip().rstrip("/").removeprefix("git+")
-    rest = _FROM_REPOSITORY.replace("SOURCE", repr(f"git+{url}")) if url else _FROM_FOLDER
+    url = f"    site = {site and site.rstrip('/') + '/'!r}\n"
+    rest = _ON_A_LAPTOP.replace("DOWNLOAD", DOWNLOAD)
     metadata = {"tags": ["setup", "remove-cell"], "jupyter": {"source_hidden": True}}
-    return new_code_cell(_OPENING + rest, id="setup", metadata=metadata)
+    return new_code_cell(_OPENING + url + rest, id="setup", metadata=metadata)
 
 
 class Link(NamedTuple):

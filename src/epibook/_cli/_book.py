@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from epibook._base._errors import EpibookError
-from epibook._base._files import packaged_book
+from epibook._base._files import masters_folder, packaged_book
 
 
 def register(subparsers: Any) -> None:
@@ -54,9 +54,11 @@ def _new(args: argparse.Namespace) -> int:
     from epibook._site._copy import copy_book, in_the_way
 
     book = packaged_book()
-    if taken := in_the_way(book, args.folder):
+    sources = {book, masters_folder(book).parent}
+    if taken := [path for source in sources for path in in_the_way(source, args.folder)]:
         raise EpibookError(f"{taken[0]} already exists, so nothing was copied. Name a new folder.")
-    copy_book(book, args.folder)
+    for source in sources:
+        copy_book(source, args.folder)
     print(f"The book is in {args.folder}. From that folder:")
     print("  jupyter lab notebooks    opens the notebooks")
     print("  epibook build            builds the site")

@@ -3,6 +3,7 @@
 import argparse
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,9 +44,7 @@ def register(subparsers: Any) -> None:
     add("--master", type=Path, metavar="FILE", help="the master (default: labs/LAB.ipynb)")
     parser.set_defaults(run=_assign)
 
-    summary = (
-        "mark a folder or a zip of notebooks into one CSV; this runs the students' code as you"
-    )
+    summary = "mark a folder or a zip of notebooks into one CSV; each runs confined"
     parser = actions.add_parser("mark", help=summary, description=summary)
     add = parser.add_argument
     add("lab", metavar="LAB", help="the name of a master, such as henan")
@@ -56,6 +55,9 @@ def register(subparsers: Any) -> None:
     add("--assignment", metavar="TITLE", help="in Canvas (default: the one named like the lab)")
     add("--repeats", choices=("best", "last"), default="best", help="which notebook counts")
     add("--late-penalty", type=float, default=0, metavar="PERCENT", help="default: none")
+    add("--no-late-policy", action="store_true", help="say that Canvas takes nothing off itself")
+    add("--platform", choices=("canvas", "moodle", "none"), help="default: as the names show")
+    add("--unconfined", action="store_true", help="give the students' code all your own access")
     add("--feedback", type=Path, metavar="DIR", help="also write pages of feedback, and a summary")
     add("--key", type=Path, metavar="FILE", help="mark the variants that this key was written for")
     add("--master", type=Path, metavar="FILE", help="default: the key's, or else labs/LAB.ipynb")
@@ -75,11 +77,11 @@ def _make(args: argparse.Namespace) -> int:
 
 def _versions(args: argparse.Namespace, key: "Key | None") -> tuple["Versions", str]:
     """Return the lab that the options name, and where its master is."""
-    from epibook._labs._make import generate, master, repository, split
+    from epibook._labs._make import address, generate, master, split
 
-    url = repository(book_folder())
+    url = address(book_folder())
     if key and not args.master:
-        return split(key.master, args.lab, url), str(args.key)
+        return replace(split(key.master, args.lab, url), migration=key.migration), str(args.key)
     path = args.master or master(book_folder(), args.lab)
     if path.stem != args.lab:
         raise EpibookError(f"--master is {path}, but the master of this lab is {args.lab}.ipynb.")
@@ -144,9 +146,10 @@ def _save(files: dict[Path, str | bytes], *, force: bool) -> bool:
 def _mark(args: argparse.Namespace) -> int:
     from epibook._labs._gradebook import Gradebook
     from epibook._labs._hand_ins import handed_in
+    from epibook._labs._kernel import Kernels
     from epibook._labs._mark import mark_all
     from epibook._labs._report import as_csv, by_task, feedback_files
-    from epibook._labs._roster import Roster, in_terms_of, read_roster
+    from epibook._labs._roster import Roster, envelopes, in_terms_of, read_roster
     from epibook._labs._variants import read_key
 
     _check_outputs(args)
@@ -156,15 +159,19 @@ def _mark(args: argparse.Namespace) -> int:
     )
     lab, place = _versions(args, key)
     hand_ins = handed_in(args.folder)
-    paths, rules = (
-        [each.name for each in hand_ins],
-        (args.repeats, args.late_penalty, args.assignment),
+    wrappers = envelopes([each.name for each in hand_ins], roster, args.platform)
+    rules = args.repeats, args.late_penalty, args.assignment, args.no_late_policy
+    book = Gradebook(lab.name, sum(lab.possible.values()), wrappers, roster, *rules)
+    book.check(for_gradebook=bool(args.gradebook))
+    kernels = Kernels(confined=not args.unconfined)
+    kernels.prepare(
+        filter(
+            None, (Path(place), args.folder, args.csv, args.gradebook, args.roster, args.feedback)
+        )
     )
-    book = Gradebook(lab.name, sum(lab.possible.values()), paths, roster, *rules)
-    if args.gradebook:
-        book.check()
     print(f"Marking with the checks in {place} (master {lab.fingerprint})", file=sys.stderr)
-    rows = mark_all(hand_ins, lab, seconds=args.timeout, jobs=args.jobs, key=key, roster=roster)
+    options = {"key": key, "roster": roster, "platform": args.platform, "kernels": kernels}
+    rows = mark_all(hand_ins, lab, seconds=args.timeout, jobs=args.jobs, **options)
     entries = book.entries(rows)
     files: dict[Path, str | bytes] = {args.csv: as_csv(rows, students=bool(key))}
     if args.gradebook:
@@ -177,7 +184,9 @@ def _mark(args: argparse.Namespace) -> int:
     if args.feedback:
         print(f"Wrote the feedback, and summary.html, to {args.feedback}.")
     if args.gradebook:
-        where = f" for {book.platform.title()}" if book.platform else ""
+        where = (
+            f" for {book.platform.title()}, in the column {book.title!r}" if book.platform else ""
+        )
         print(f"Wrote {args.gradebook}{where}, with marks out of {book.maximum}.")
         for entry in entries:
             if entry.counted is None or (book.platform and not entry.number):
@@ -193,4 +202,6 @@ def _mark(args: argparse.Namespace) -> int:
         )
     ran, noted = sum(row.ran for row in rows), sum(bool(row.notes) for row in rows)
     print(f"Wrote {args.csv}. Notebooks marked: {ran}. With a note to read: {noted}.")
-    return 0
+    if kernels.stop.is_set():
+        print("Interrupted. The marks that were finished are kept.", file=sys.stderr)
+    return 130 * kernels.stop.is_set()

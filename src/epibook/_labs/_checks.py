@@ -6,7 +6,7 @@ the answer. So the format is read here, and students need no Otter.
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,7 +38,7 @@ class _Case:
         self.function = function
         return self
 
-    def fault(self, names: dict[str, Any]) -> str:
+    def fault(self, names: Mapping[str, Any]) -> str:
         """Return what is wrong with a notebook's variables, or nothing."""
         asked = list(inspect.signature(self.function).parameters)
         try:
@@ -49,7 +49,7 @@ class _Case:
         return ""
 
 
-def run(source: str, names: dict[str, Any]) -> Outcome:
+def run(source: str, names: Mapping[str, Any]) -> Outcome:
     """Run one task's checks on a notebook's variables."""
     file: dict[str, Any] = {"test_case": _Case}
     exec(_IMPORT.sub("", source), file)
@@ -73,7 +73,7 @@ def shares(total: float | list[float] | None, own: list[float | None]) -> list[f
     return [left / own.count(None) if each is None else each for each in own]
 
 
-def unanswered(name: str, names: dict[str, Any]) -> str:
+def unanswered(name: str, names: Mapping[str, Any]) -> str:
     """Say so if a variable is missing or still blank."""
     if name not in names:
         return f"`{name}` is not defined. Run the cell that sets it."

@@ -16,6 +16,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epibook._labs._remote import Remote
+
 
 def expect(
     answer: Any,
@@ -244,6 +246,8 @@ def slopes(
     """
     from epibook._solving._model import Model
 
+    if isinstance(model, Remote):
+        return list(model.apply(slopes, states, at, name))
     if not isinstance(model, Model):
         raise AssertionError(f"`{name}` should be a Model, not {kind(model)}.")
     parameters = [key for key in at if key not in (*states, "t")]

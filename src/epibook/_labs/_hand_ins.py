@@ -148,6 +148,7 @@ def _notebook(data: bytes) -> NotebookNode:
     cells = [
         {
             "cell_type": cell["cell_type"],
+            "id": str(cell.get("id", "")),
             "source": "".join(cell["source"]),
             "metadata": {"tags": list(cell.get("metadata", {}).get("tags", ()))},
         }

@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 import os
+import re
 import sys
 import tempfile
 from importlib.metadata import entry_points
@@ -17,19 +18,19 @@ from nbformat import NotebookNode
 
 from epibook._base._errors import EpibookError, choices
 from epibook._base._execute import read_notebook
-from epibook._base._files import write_new
+from epibook._base._files import masters_folder, write_new
 from epibook._base._portable import SOLUTION_MARKS
 from epibook._labs._lab import student_path
-from epibook._labs._versions import ANSWER_TAG, OPENS, Versions, as_file, tags
+from epibook._labs._versions import ANSWER_TAG, OPENS, TASK, Versions, as_file, tags
 
 
 def masters(book: Path) -> dict[str, Path]:
     """Return a book's masters, by the name of their lab."""
-    found = {path.stem: path for path in sorted((book / "labs").glob("[!.]*.ipynb"))}
+    found = {path.stem: path for path in sorted(masters_folder(book).glob("[!.]*.ipynb"))}
     if not found:
         raise EpibookError(
-            f"There are no masters in {book.resolve() / 'labs'}. Go to the book's folder, or "
-            "make one with 'epibook new DIR'."
+            f"There are no masters in {book.resolve() / 'labs'}. Go to the book's folder, or make "
+            "one with 'epibook new DIR'. The students' download has none: see the teaching guide."
         )
     return found
 
@@ -42,16 +43,15 @@ def master(book: Path, name: str) -> Path:
     return found[name]
 
 
-def repository(book: Path) -> str:
-    """Return the URL of a book's repository, or nothing if it has none."""
-    if url := os.environ.get("EPIBOOK_REPOSITORY"):
-        return url
+def address(book: Path) -> str:
+    """Return the URL of a book's site, with a slash at its end, or nothing if it has none."""
     try:
-        return str(yaml.safe_load((book / "_config.yml").read_bytes())["repository"]["url"] or "")
+        url = yaml.safe_load((book / "_config.yml").read_bytes())["html"]["baseurl"]
     except (OSError, KeyError, TypeError):
         return ""
     except yaml.YAMLError as error:
         raise EpibookError(f"_config.yml cannot be read. Mend it: {error}") from None
+    return f"{url.rstrip('/')}/" if url else ""
 
 
 def generate(path: Path, url: str = "") -> Versions:
@@ -66,6 +66,7 @@ def split(notebook: NotebookNode, name: str, url: str = "") -> Versions:
     content = [[cell.cell_type, cell.source, tags(cell)] for cell in notebook.cells]
     fingerprint = hashlib.sha256(json.dumps(content).encode()).hexdigest()[:10]
     shown = [cell for cell in notebook.cells if "marking" not in tags(cell)]
+    _check_names(notebook, shown, f"{name}.ipynb")
     both = _otter_assign(nbformat.from_dict({**notebook, "cells": shown}), name)
     lab = Versions(name, notebook, fingerprint, *both, url)
     if not lab.tests:
@@ -74,6 +75,22 @@ def split(notebook: NotebookNode, name: str, url: str = "") -> Versions:
         raise EpibookError(f'{name}.ipynb must load its own checks: grader = Lab("{name}")')
     _refuse_leaks(*both, f"{name}.ipynb")
     return lab
+
+
+def _check_names(notebook: NotebookNode, shown: list[NotebookNode], file: str) -> None:
+    """Refuse two tasks of one name, and a marked answer that the solution does not have."""
+    tasks = [
+        task for cell in shown if cell.cell_type == "raw" for task in TASK.findall(cell.source)
+    ]
+    for task in (task for task in tasks if tasks.count(task) > 1):
+        raise EpibookError(f"In {file}, two tasks are named {task!r}. Rename one.")
+    words = {word for c in shown if c.cell_type == "code" for word in re.findall(r"\w+", c.source)}
+    marking = "".join(cell.source for cell in notebook.cells if "marking" in tags(cell))
+    for answer in set(re.findall(r"""["']name["']: ["'](\w+)["']""", marking)) - words:
+        raise EpibookError(
+            f"In {file}, the cell 'marking' names the answer `{answer}`, which no task sets. Use "
+            "the same name in both."
+        )
 
 
 def _refuse_leaks(student: NotebookNode, solution: NotebookNode, name: str) -> None:
@@ -97,7 +114,7 @@ def make(book: Path, *, force: bool) -> dict[Path, str]:
     """Write both versions of every lab, and return what happened to each file."""
     texts = {}
     for name, path in masters(book).items():
-        versions = generate(path, repository(book))
+        versions = generate(path, address(book))
         texts[student_path(book, name)] = as_file(versions.student)
         texts[book / "_build" / "solutions" / f"{name}-solution.ipynb"] = as_file(versions.solution)
     changed = [path for path, text in texts.items() if not _holds(path, text)]

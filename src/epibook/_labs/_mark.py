@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,15 +12,16 @@ from nbformat import NotebookNode
 
 from epibook._base._errors import EpibookError
 from epibook._base._language import listed
-from epibook._base._parallel import spread
+from epibook._base._parallel import cores, progress
 from epibook._labs._hand_ins import HandIn
-from epibook._labs._roster import Roster, envelope, senders
+from epibook._labs._kernel import Kernels
+from epibook._labs._roster import Roster, envelopes, senders
 from epibook._labs._run import Marks, by_answers, by_checks, run_hand_in
 from epibook._labs._variants import Key, marked_parts
 from epibook._labs._versions import OPENS, Versions
 from epibook._labs._written import written
 
-_Job = Callable[[float], None]
+_Job = Callable[[Kernels, float], None]
 _WHO = (
     "Give Moodle's grading worksheet or Canvas's gradebook as --roster, or put the notebook alone "
     "in a folder named by the student's id."
@@ -34,18 +36,38 @@ def mark_all(
     jobs: int | None,
     key: Key | None = None,
     roster: Roster | None = None,
+    platform: str | None = None,
+    kernels: Kernels | None = None,
 ) -> list[Marks]:
-    """Return a row for each hand-in; with a key, also for each student who handed in nothing."""
+    """Return a row for each hand-in; with a key, also for each student who handed in nothing.
+
+    `kernels` must have been prepared. After Ctrl-C, their ``stop`` is set, and the rows are
+    returned.
+    """
     if not 0 < seconds < math.inf:
         raise EpibookError(f"--timeout is {seconds:g}. Give a positive number of seconds.")
     if jobs is not None and jobs < 1:
         raise EpibookError(f"--jobs is {jobs}. Give a whole number, 1 or more.")
-    rows = [replace(_unmarked(hand_in.name, lab), time=hand_in.time) for hand_in in hand_ins]
+    if kernels is None:
+        (kernels := Kernels()).prepare()
     roster = roster or Roster(dict(key.names) if key else {})
-    named = senders([hand_in.name for hand_in in hand_ins], roster)
+    wrappers = envelopes(paths := [hand_in.name for hand_in in hand_ins], roster, platform)
+    named = senders(paths, wrappers, roster)
+    pairs = zip(hand_ins, wrappers, strict=True)
+    rows = [replace(_unmarked(h.name, lab), time=h.time, envelope=each) for h, each in pairs]
     planned = [_plan(*each, lab, key) for each in zip(hand_ins, rows, named, strict=True)]
-    if work := [job for job in planned if job]:
-        list(spread(lambda job: job(seconds), work, label="Marking", jobs=jobs))
+    try:
+        with ThreadPoolExecutor(cores(jobs)) as pool, progress("Marking", len(planned)) as bar:
+            try:
+                for _ in pool.map(lambda job: job and job(kernels, seconds), planned):
+                    bar.update()
+            except BaseException:
+                kernels.stop.set()
+                raise
+    except KeyboardInterrupt:
+        for row in (row for row, job in zip(rows, planned, strict=True) if job and not row.ran):
+            row.scores = dict.fromkeys(row.scores, 0.0)
+            row.remark("Not marked: the marking was interrupted.")
     if key is None:
         return rows
     times = Counter(row.student for row in rows if row.ran)
@@ -79,7 +101,7 @@ def _plan(
         return None
     made = origin(notebook)
     # The id inside a notebook says whom it was issued to. Only a bare file is left to that.
-    if key and not named and not envelope(hand_in.name).platform and made.student in key.values:
+    if key and not named and not marks.envelope.platform and made.student in key.values:
         marks.student = made.student
     if made.lab not in ("", lab.name):
         marks.remark(f"Not marked: this is the lab {made.lab[:40]!r}, and not {lab.name!r}.")
@@ -95,8 +117,8 @@ def _plan(
         return None
     if made.tests and not made.master and made.tests != lab.student.metadata.otter.tests:
         _mismatch(marks, "Made from another master, or its checks were edited.")
-    marks.written = written(notebook, lab.student)
-    return partial(_run_practice, notebook, lab.student, lab.tests, marks, bool(made.lab))
+    marks.written = written(notebook, lab.student, same_master=not marks.mismatch)
+    return partial(_run_practice, notebook, lab, marks, bool(made.lab))
 
 
 def _mismatch(marks: Marks, text: str) -> None:
@@ -106,13 +128,13 @@ def _mismatch(marks: Marks, text: str) -> None:
 
 def _run_practice(
     notebook: NotebookNode,
-    blank: NotebookNode,
-    tests: dict[str, str],
+    lab: Versions,
     marks: Marks,
     is_lab: bool,
+    kernels: Kernels,
     seconds: float,
 ) -> None:
-    run_hand_in(notebook, blank, by_checks(tests), marks, seconds)
+    run_hand_in(notebook, lab, by_checks(lab.tests), marks, kernels, seconds, variant=False)
     if not is_lab and not any(marks.scores.values()):
         marks.remark("This does not seem to be the lab's notebook.")
 
@@ -140,9 +162,10 @@ def _plan_variant(
     elif "".join(values.split()) not in "".join("".join(c.source.split()) for c in notebook.cells):
         marks.remark("The cell of the student's own values was changed.")
     seen = key.values.get(made.student)
-    marks.written = written(notebook, lab.variant(made.student, seen, {}) if seen else lab.student)
+    blank = lab.variant(made.student, seen, {}) if seen else lab.student
+    marks.written = written(notebook, blank, same_master=not marks.mismatch)
     scorer = by_answers(marked_parts(lab, key.seed, student, values))
-    return partial(run_hand_in, notebook, None, scorer, marks)
+    return partial(run_hand_in, notebook, lab, scorer, marks, variant=True)
 
 
 @dataclass(frozen=True)

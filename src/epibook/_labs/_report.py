@@ -75,7 +75,7 @@ def feedback_files(
 ) -> dict[str, str | bytes]:
     """Return ``summary.html``, a page for each row, and the zip for a platform, by their names."""
     titles = _titles(lab)
-    counted = {id(entry.counted) for entry in entries}
+    counted = {id(entry.shown): entry.said for entry in entries}
     notes = [f"{e.name or e.student}: {' '.join(e.notes)}" for e in entries if e.notes]
     files: dict[str, str | bytes] = {"summary.html": _summary(rows, lab.name, titles, notes)}
     times: Counter[str] = Counter()
@@ -87,7 +87,9 @@ def feedback_files(
             times[stem.casefold()] += 1
             stem += f"-{times[stem.casefold()]}"
         times[stem.casefold()] = 1
-        files[f"students/{stem}.html"] = page = _feedback(row, lab.name, titles)
+        files[f"students/{stem}.html"] = page = _feedback(
+            row, counted.get(id(row), []), lab.name, titles
+        )
         if id(row) in counted:
             packed.append((row, page))
     if archive := feedback_zip(packed):
@@ -117,11 +119,11 @@ def _section(heading: str, lead: str, points: list[str]) -> str:
     return f"<section><h2>{escape(heading)}</h2>{lead}{items and f'<ul>{items}</ul>'}</section>"
 
 
-def _feedback(row: Marks, lab: str, titles: dict[str, str]) -> str:
+def _feedback(row: Marks, said: list[str], lab: str, titles: dict[str, str]) -> str:
     total = f"{sum(row.scores.values()):g} of {sum(row.possible.values()):g}"
     body = [f"<p>{escape(' · '.join(filter(None, [row.student, row.name])))}</p>"]
-    if row.remarks:
-        body.append(_section("About this hand-in", "", row.remarks))
+    if about := [*row.remarks, *said]:
+        body.append(_section("About this hand-in", "", about))
     if not row.ran:
         return lone_page(escape(f"Lab {lab}: not marked"), "\n".join(body), fonts=False)
     for task, score in row.scores.items():

@@ -24,7 +24,11 @@ _NAMES = (
     "lastname",
 )
 _MOODLE = re.compile(r"(.+?)_(\d+)_assignsubmission_")
-_CANVAS = re.compile(r"([^_]+)_(late_)?(\d+)_(\d+|text\b|link\b)", re.IGNORECASE)
+_CANVAS = re.compile(
+    r"([^\W_]+)_(late_)?([1-9]\d*)_([1-9]\d*(?=_)|(?:text|link)(?=\.html))", re.IGNORECASE
+)
+_ANONYMOUS = re.compile(r"(LATE_)?anon_\w{5}_")
+NUMBER = re.compile(r"\d+([.,]\d+)?")
 _PARTICIPANT = re.compile(r"(\D+)(\d+)")
 _NO_STUDENT = re.compile(r"\s*(muted|manual posting.*)?\s*", re.IGNORECASE)
 
@@ -78,7 +82,7 @@ def read_roster(path: Path) -> Roster:
     words = {each and each[1] for each in participants}
     # In German that column is headed "ID", but there the maximum grade stands in every row.
     graded = any(
-        all(re.fullmatch(r"\d+[.,]00", cell) for cell in each) for each in zip(*rows, strict=False)
+        len(set(each)) == 1 and NUMBER.fullmatch(each[0]) for each in zip(*rows, strict=False)
     )
     if (
         len(first) > 4
@@ -129,6 +133,11 @@ def in_terms_of(roster: Roster, issued: Mapping[str, str]) -> Roster:
             same = [student]
         elif len(same) != 1 and len(_named(roster.names[student], roster.names)) == 1:
             same = _named(roster.names[student], issued)
+        elif len(same) != 1 and _named(roster.names[student], issued):
+            raise EpibookError(
+                f"Several students are called {roster.names[student]}, and the roster lacks the "
+                "ids of the key. Add a column that holds those ids, such as ID number."
+            )
         ids[student] = same[0] if len(same) == 1 else student
     if len(set(ids.values())) < len(ids):
         raise EpibookError(
@@ -151,41 +160,88 @@ class Envelope(NamedTuple):
     late: bool = False
 
 
-def envelope(path: str) -> Envelope:
-    """Read the first part of a path that Moodle or Canvas named. Students name those after it."""
-    for part in path.split("/"):
-        if found := _MOODLE.match(part):
-            return Envelope("moodle", found[1], found[2])
-        if found := _CANVAS.match(part):
-            upload = found[4] if found[4].isdecimal() else ""
-            return Envelope("canvas", found[1], found[3], upload, bool(found[2]))
-    return Envelope()
+def envelopes(paths: Sequence[str], roster: Roster, platform: str | None = None) -> list[Envelope]:
+    """Decide the platform once for the class, and read what it wrote in each path."""
+    parts = [path.split("/") for path in paths]
+    while (
+        len({each[0] for each in parts}) == 1
+        and min(map(len, parts)) > 1
+        and not _MOODLE.match(parts[0][0])
+    ):
+        parts = [each[1:] for each in parts]  # the folder or the zip that holds them all
+    tops = [each[0] for each in parts]
+    if all(map(_ANONYMOUS.match, tops)) and roster.names:
+        raise EpibookError(
+            "Canvas made this zip under anonymous grading, so it names no student. Post the grades "
+            "or turn that off, and download it again. Or leave out --roster and --key."
+        )
+    moodle, canvas = ([pattern.match(top) for top in tops] for pattern in (_MOODLE, _CANVAS))
+    platform = platform or roster.platform or "moodle" * any(moodle)
+    if not platform and any(canvas):
+        dated = any(
+            re.fullmatch(r"20\d\d", each[3]) and len(each[4]) < 3 for each in canvas if each
+        )
+        if dated or not all(canvas):
+            raise EpibookError(
+                f"{next(filter(None, canvas)).string} is named as Canvas names files, but the "
+                "class may not be from there. Say so with --platform canvas or --platform none."
+            )
+        platform = "canvas"
+    if (
+        (platform == "canvas" and any(moodle))
+        or (platform == "moodle" and all(canvas))
+        or roster.platform not in ("", platform)
+    ):
+        raise EpibookError("The roster and the hand-ins come from different platforms. Check both.")
+    if platform == "moodle":
+        return [Envelope(platform, m[1], m[2]) if m else Envelope() for m in moodle]
+    return [
+        Envelope(platform, c[1], c[3], c[4] * c[4].isdecimal(), bool(c[2]))
+        if c and platform == "canvas"
+        else Envelope()
+        for c in canvas
+    ]
 
 
-def senders(paths: Sequence[str], roster: Roster) -> list[list[str]]:
+def senders(paths: Sequence[str], wrappers: Sequence[Envelope], roster: Roster) -> list[list[str]]:
     """Return, for each path, the students who may have sent it.
 
     A platform's number decides wherever the roster has those numbers. A name decides only if one
     student has it, and one account on the platform used it.
     """
-    envelopes = [envelope(path) for path in paths]
     numbers = {roster.platform: {number: s for s, number in roster.numbers.items()}}
-    if any(each.platform == "canvas" and each.number in roster.names for each in envelopes):
+    if any(each.platform == "canvas" and each.number in roster.names for each in wrappers):
         numbers.setdefault("canvas", {student: student for student in roster.names})
     accounts = defaultdict(set)
-    for each in envelopes:
+    for each in wrappers:
         accounts[_squashed(each.name)].add(each.number)
     found = []
-    for path, each in zip(paths, envelopes, strict=True):
+    for path, each in zip(paths, wrappers, strict=True):
         if not each.platform:
             found.append(_in_path(path, roster.names))
         elif each.platform in numbers:
             found.append([s for s in [numbers[each.platform].get(each.number)] if s])
+            _refuse_groups(each, found[-1], roster)
         else:
             named = _in_path(each.name.replace(".", ""), roster.names)
             shared = len(named) == 1 and len(accounts[_squashed(each.name)]) > 1
             found.append([*named, "another account of that name"] if shared else named)
     return found
+
+
+def _refuse_groups(wrapper: Envelope, students: list[str], roster: Roster) -> None:
+    """Moodle numbers a group's folder like a student's, so the name must agree as well."""
+    folder = _squashed(wrapper.name)
+    for student in students if wrapper.platform == "moodle" else ():
+        hidden = folder + wrapper.number == _squashed(roster.rows[student][0])
+        if not hidden and not all(
+            _squashed(word) in folder for word in roster.names[student].split()
+        ):
+            raise EpibookError(
+                f"The folder of {wrapper.name!r} has the number of {roster.names[student]}. If the "
+                "work was handed in by groups, that is the group's number. Copy each notebook into "
+                "a folder for each member, named by their id, and mark those."
+            )
 
 
 def _in_path(path: str, names: Mapping[str, str]) -> list[str]:

@@ -17,6 +17,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import nbformat
@@ -24,6 +25,7 @@ import numpy as np
 import pandas as pd
 from nbformat import NotebookNode
 
+import epibook
 from epibook._base._errors import EpibookError
 from epibook._base._files import check_target, write_new
 from epibook._base._parallel import progress
@@ -74,10 +76,11 @@ def _quietly() -> Iterator[None]:
             plt.close("all")
 
 
-def solve(notebook: NotebookNode) -> dict[str, Any]:
+def solve(notebook: NotebookNode, migration: str = "") -> dict[str, Any]:
     """Run a solution here, without its checks or its folded plots, and return its variables."""
     names: dict[str, Any] = {}
-    with _quietly():
+    with _quietly(), patch.object(epibook, "fit", epibook.fit):  # which a migration replaces
+        exec(migration, {})
         for cell in notebook.cells:
             if cell.cell_type == "code" and not {"hide-input", "setup"} & set(tags(cell)):
                 for statement in statements(cell.source):
@@ -111,7 +114,10 @@ def parts(lab: Versions, names: dict[str, Any], rng: np.random.Generator) -> lis
             with _quietly():
                 fetched = fetch(question, names)
             if "fault" in fetched:
-                raise EpibookError(f"The solution of {lab.name} fails: {fetched['fault']}")
+                raise EpibookError(
+                    f"In {lab.name}.ipynb, the cell 'marking' asks for an answer that the "
+                    f"solution does not give: {fetched['fault']}"
+                )
             right = right_answer(question, fetched["value"])
             found.append(Part(task, share, question, fetched["value"], right))
     return found
@@ -119,7 +125,7 @@ def parts(lab: Versions, names: dict[str, Any], rng: np.random.Generator) -> lis
 
 def marked_parts(lab: Versions, seed: str, student: str, values: str) -> list[Part]:
     """Work out a student's answers, with inputs for their code that they have not seen."""
-    names = solve(lab.variant_solution(student, values))
+    names = solve(lab.variant_solution(student, values), lab.migration)
     return parts(lab, names, generator(seed, lab.name, student, "marking"))
 
 
@@ -150,12 +156,14 @@ class Drawer:
                 "tagged 'marking'. See the page on marking, or copy the master from a new book."
             )
         self._lab, self._seed = lab, seed
-        self._practice = solve(lab.solution)
+        self._practice = solve(lab.solution, lab.migration)
         self._taken = [parts(lab, self._practice, generator(seed))]
 
     def keep(self, student: str, values: str) -> dict[str, Any]:
         """Count a variant that was drawn before, and return its instant checks."""
-        return self._take(self._examples(student, solve(self._solution(student, values))))
+        return self._take(
+            self._examples(student, solve(self._solution(student, values), self._lab.migration))
+        )
 
     def draw(self, student: str) -> tuple[str, dict[str, Any]]:
         """Return the code of a student's values, and their instant checks."""
@@ -166,7 +174,7 @@ class Drawer:
             values = as_code(_call(lab, "draw", self._practice, rng))
             solution = self._solution(student, values)
             try:
-                names = solve(solution)
+                names = solve(solution, lab.migration)
                 _call(lab, "require", names)
             except Exception as error:  # These values do not suit the tasks.
                 why = f"{type(error).__name__}: {error}"
@@ -214,7 +222,11 @@ def _code(value: Any) -> str:
     return repr(value.item() if isinstance(value, np.generic) else value)
 
 
-_FORMAT = 1
+_FORMAT = 2
+# The labs of version 1 ask for intervals from a running total, without saying that they mean to.
+_MIGRATIONS = {
+    1: "import epibook, functools; epibook.fit = functools.partial(epibook.fit, checks=False)"
+}
 
 
 @dataclass
@@ -226,6 +238,12 @@ class Key:
     master: NotebookNode
     names: dict[str, str] = field(default_factory=dict)
     values: dict[str, str] = field(default_factory=dict)
+    epibook_key: int = _FORMAT
+
+    @property
+    def migration(self) -> str:
+        """The code that lets this key's master and hand-ins run as they did."""
+        return _MIGRATIONS.get(self.epibook_key, "")
 
 
 def read_key(path: Path, lab: str) -> Key:
@@ -234,7 +252,7 @@ def read_key(path: Path, lab: str) -> Key:
         stored = json.loads(path.read_bytes())
         version, master = int(stored["epibook_key"]), nbformat.from_dict(stored["master"])
         names = {student: stored["names"][student] for student in stored["values"]}
-        key = Key(stored["lab"], stored["seed"], master, names, dict(stored["values"]))
+        key = Key(stored["lab"], stored["seed"], master, names, dict(stored["values"]), version)
     except (OSError, ValueError, KeyError, TypeError):
         raise EpibookError(
             f"{path} is not a key that can be read. Name the file that 'epibook labs assign' wrote."
@@ -278,7 +296,7 @@ def assign(lab: Versions, roster: dict[str, str], key: Key, key_path: Path, out:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise EpibookError(f"{out} cannot be made: {error.strerror}. Choose another.") from None
-    text = json.dumps({"epibook_key": _FORMAT, **vars(key)}, indent=1)
+    text = json.dumps(vars(key), indent=1)
     write_new(key_path, text, force=True)
     key_path.chmod(0o600)
     missing = {student: path for student, path in paths.items() if not path.exists()}

@@ -20,6 +20,7 @@ from epibook._labs._lab import FORMAT
 ANSWER_TAG = "otter_answer_cell"
 CHECK = re.compile(r"""\.check\(\s*["']([^"']+)["']""")
 OPENS = re.compile(r"""\bLab\(\s*["']([^"']+)["']([^)]*)\)""")
+TASK = re.compile(r"""# BEGIN QUESTION(?s:.*?)^name:\s*["']?([^\s"']+)""", re.MULTILINE)
 _BLANK = re.compile(r"\{\{(\w+)(?::([^{}]*))?\}\}")
 
 
@@ -42,7 +43,9 @@ class Versions:
     fingerprint: str
     otter_student: NotebookNode
     otter_solution: NotebookNode
-    repository: str = ""
+    address: str = ""
+    migration: str = ""
+    """Code to run before the solution and each hand-in, for a master from an earlier key."""
 
     @cached_property
     def student(self) -> NotebookNode:
@@ -60,7 +63,7 @@ class Versions:
         tests = self.otter_solution.metadata.get("otter", {}).get("tests") or {}
         asked = [task for cell in self.otter_solution.cells for task in CHECK.findall(cell.source)]
         named = (cell.source for cell in self.master.cells if cell.cell_type == "raw")
-        order = re.findall(r"""^name:\s*["']?([^\s"']+)""", "\n".join(named), re.MULTILINE)
+        order = TASK.findall("\n".join(named))
         return {task: tests[task] for task in (*order, *asked, *tests) if task in tests}
 
     @cached_property
@@ -90,7 +93,7 @@ class Versions:
         origin = f'master="{self.fingerprint}"'
         if student:
             origin += f", student={json.dumps(student, ensure_ascii=False)}"
-        cells = [setup_cell(self.repository)]
+        cells = [setup_cell(self.address)]
         for old in notebook.cells:
             if {"setup", "only-practice" if student else "only-variant"} & set(tags(old)):
                 continue
@@ -108,8 +111,7 @@ class Versions:
             elif values:
                 cell.source = _BLANK.sub(lambda m: self._filled(m, known), cell.source)
             if student and cell.cell_type == "markdown":  # a variant is sent out by itself
-                address = self.repository.rstrip("/")
-                rule = partial(on_the_web, folder="notebooks/labs", address=address)
+                rule = partial(on_the_web, folder="notebooks/labs", address=self.address)
                 cell.source = rewrite_links(cell.source, rule)
             cells.append(cell)
         tests = dict(notebook.metadata.otter.tests)

@@ -12,13 +12,19 @@ _ASIDE = re.compile(r"""^[ \t]*#[^\n]*|("{3}|'{3}).*?\1""", re.DOTALL | re.MULTI
 _SENTENCE = re.compile(r"""(#|["']).*?((\w+\W+ |\w+ ){4}\w|[\u4e00-\u9fff]{5})""", re.DOTALL)
 
 
-def written(notebook: NotebookNode, blank: NotebookNode) -> str:
+def written(notebook: NotebookNode, blank: NotebookNode, *, same_master: bool = True) -> str:
     """Return the student's own words from the last task on, and then any long passage before it."""
     given = {_bare(line) for cell in blank.cells for line in cell.source.splitlines()} - {""}
     prompts = [cell.source for cell in blank.cells if _is_prompt(cell)]
     start = _after_tasks(notebook, blank)
     answer, elsewhere = [], []
     for number, cell in enumerate(notebook.cells):
+        if (
+            not same_master
+            and re.fullmatch(r"cell-\d+", cell.get("id", ""))
+            and not _is_prompt(cell)
+        ):
+            continue  # it was issued, with words that `blank` may not have
         lines = [line for line in cell.source.splitlines() if _bare(line) not in given]
         text = "\n".join(lines)
         for prompt in prompts:

@@ -15,6 +15,7 @@ _PARTS = (
     "data",
     "labs",
     "notebooks",
+    "requirements.txt",
     "translations",
 )
 

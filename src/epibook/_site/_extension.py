@@ -20,6 +20,7 @@ from sphinx.util.docutils import SphinxDirective
 import epibook
 from epibook._base._errors import CODES, EpibookError
 from epibook._site._chapters import fold_appendix
+from epibook._site._download import write_download
 from epibook._site._notebooks import NotebookResults, read_page, read_run
 from epibook._site._questions import add_questions
 from epibook._site._runs import NotebookRun, run_all
@@ -63,6 +64,7 @@ def connect(app: Sphinx) -> None:
     app.connect("html-page-context", drop_thebe, priority=900)
     app.connect("build-finished", _write_results)
     app.connect("build-finished", write_fonts)
+    app.connect("build-finished", write_download)
     app.connect("build-finished", copy_into_scripts, priority=900)
 
 

@@ -72,7 +72,7 @@ class NotebookResults:
             (self.published / name).write_bytes(content)
         notebook.metadata.setdefault("language_info", {"name": "python"})
         if run.path.suffix == ".ipynb":
-            download = _for_download(notebook, config.html_theme_options["repository_url"])
+            download = _for_download(notebook, config.html_baseurl)
             rewrite_markdown(download, lambda text: _alone(text, page, config))
             _write(download, self.downloads / run.name)
         for_site(notebook)
@@ -143,13 +143,13 @@ def _alone(text: str, page: str, config: Config) -> str:
     return rewrite_links(TERM.sub(r"\1", text), rule)
 
 
-def _for_download(notebook: NotebookNode, repository: str) -> NotebookNode:
+def _for_download(notebook: NotebookNode, site: str) -> NotebookNode:
     """Return a copy whose first cell says how to install the package. A lab has no outputs."""
     download = nbformat.from_dict(notebook)
     for _, _, output in outputs(download):
         for mime in (WIDGET_MIME, SITE_MIME):
             output.get("data", {}).pop(mime, None)
-    first = setup_cell(repository)
+    first = setup_cell(site)
     if download.nbformat_minor < 5:
         del first["id"]
     download.cells = [
