@@ -125,3 +125,13 @@ def test_a_run_finds_errors_and_altered_claims(tmp_path):
     assert "'x = 0': Cell 3 raises ZeroDivisionError" in error
     assert "'x = 50': it alters the claim toy.size" in altered
     assert "It is nan." in empty
+
+
+@needs_fork
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [path.stem for path in sorted(HERE.glob("probes/*.toml"))])
+@pytest.mark.sampled("henan")
+def test_the_words_follow_the_numbers(name):
+    command = [sys.executable, HERE / "probed.py", NOTEBOOKS[name]]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8")
+    assert done.returncode == 0, done.stderr

@@ -186,3 +186,19 @@ def test_text_stays_text(run, old):
 def test_slips_in_a_file(run, old, new, message):
     with pytest.raises(EpibookError, match=message):
         run(old, new)
+
+
+@pytest.mark.parametrize(
+    ("sampled", "value", "agrees"),
+    [
+        ("false", (0.432, 0.294, 0.668), True),
+        ("false", (0.44, 0.31, 0.64), False),
+        ("true", (0.44, 0.31, 0.64), True),
+        ("true", (0.43, 0.40, 0.46), False),
+    ],
+)
+def test_an_interval_agrees_only_if_both_ends_do(run, sampled, value, agrees):
+    printed = f'printed = "0.43 (0.29–0.67)"\nkind = "interval"\nsampled = {sampled}'
+    chapter = run('printed = "2.5"', printed, r0=value)
+    assert (chapter.rows["r0"]["agrees"], chapter.rows["r0"]["computed"]) == (agrees, list(value))
+    assert f"gives 0.43 (0.29–0.67), and we get {value[0]:.3f} (" in chapter.summary

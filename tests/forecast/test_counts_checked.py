@@ -170,3 +170,10 @@ def test_a_nowcast_asks_where_the_reports_have_two_meanings():
         with pytest.raises(EpibookError, match=advice):
             nowcast(table, **options)
     assert last_week(totals, kind="cumulative") == last_week(reports)
+
+
+def test_an_outbreak_that_starts_with_many_cases_keeps_its_first_windows():
+    counts, weights = [50.0], np.diff(stats.gamma(2.6, scale=1.8).cdf(np.arange(40) + 0.5))
+    for day in range(1, 30):
+        counts.append(2 * weights[:day] @ counts[::-1])
+    assert estimate_r(counts, 4.7, 2.9)["mean"].between(1.85, 2.15).all()

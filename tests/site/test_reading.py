@@ -2,10 +2,16 @@
 
 import io
 import re
+import zipfile
+from urllib.parse import quote
 
 import numpy as np
 import pytest
 from PIL import Image
+from playwright.sync_api import expect
+
+from epibook import EpibookError
+from epibook._site._onward import check_site
 
 # Added after the page's own listeners, so it sees the page as the printer will.
 WATCH = """() => addEventListener("beforeprint", () => window.printed = {
@@ -99,3 +105,85 @@ def test_printing_can_leave_out_solutions_and_the_appendix(site, visit):
         assert page.locator("#appendix").is_visible()
         page.emulate_media(media="print")
         assert parts.count() > 2 and not any(part.is_visible() for part in parts.all())
+
+
+@pytest.mark.site
+def test_the_margin_notes_print_from_a_wide_window(site, visit):
+    with visit(site, "notebooks/henan.html", served=False) as page:
+        notes = page.locator("article details.aside")
+        page.emulate_media(media="print")
+        page.evaluate("() => new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
+        assert notes.count() == page.locator("article details.aside[open]").count() > 0
+
+
+def test_back_returns_to_the_open_fold_and_a_claim_shows_its_working(sample, visit):
+    with visit(sample, "book/scoreboard.html", served=False) as page:
+        page.get_by_text("Every claim").last.click()
+        (link := page.locator("details[open] table a").last).scroll_into_view_if_needed()
+        name = link.get_attribute("href").partition("#")[2]
+        link.click()
+        expect(page.locator(f"#{name}")).to_be_in_viewport()
+        expect(page.locator(f".cell:has(#{name}) .cell_input")).to_be_in_viewport()
+        page.go_back()
+        expect(link).to_be_in_viewport()
+
+
+@pytest.mark.site
+def test_the_front_page_keeps_a_forecast_and_leads_on(site, visit):
+    with visit(site, "book/welcome.html", served=False, phone=True) as page:
+        onward = page.get_by_role("link", name="See why the best fit failed")
+        expect(onward).to_be_hidden()
+        page.locator("[data-total]").fill("2000")
+        page.locator("[data-reveal]").click()
+        onward.click()
+        assert page.locator(".epibook-onward a").count() == 4
+        page.go_back()
+        expect(page.locator("[data-result=You]")).to_contain_text("2,000")
+
+
+@pytest.mark.site
+@pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        ("paper's model", "paper model"),
+        ('"serial interval"', "serial interval"),
+        ("confidence intervals?", "confidence intervals"),
+        ("Rt", "R(t)"),
+    ],
+)
+def test_punctuation_does_not_change_a_search(site, visit, typed, plain):
+    found = []
+    for query in (typed, plain):
+        with visit(site, f"search.html?q={quote(query)}", served=False) as page:
+            found.append(page.locator("#search-results li > a").all_inner_texts())
+    assert found[0] == found[1] != []
+
+
+@pytest.mark.parametrize(
+    ("html", "fault"),
+    [
+        (
+            '<details><summary>Guess</summary>\n<div class="cell"></div></details>',
+            "'Guess' is empty",
+        ),
+        ('<a class="x" href="#nowhere">It</a>', "#nowhere leads nowhere"),
+        ('<a href="missing.html">It</a>', "missing.html leads nowhere"),
+    ],
+)
+def test_an_empty_fold_or_a_dead_link_is_refused(tmp_path, html, fault):
+    (tmp_path / "page.html").write_text(html)
+    with pytest.raises(EpibookError, match=fault):
+        check_site(tmp_path)
+
+
+@pytest.mark.site
+@pytest.mark.parametrize("edition", ["", "zh"])
+def test_the_students_download_has_the_labs_and_no_solution(site, edition):
+    download = zipfile.ZipFile(site / edition / "epibook-students.zip")
+    (wheel,) = (
+        zipfile.ZipFile(download.open(n)) for n in download.namelist() if n.endswith(".whl")
+    )
+    assert "epibook-course/notebooks/labs/henan-lab.ipynb" in download.namelist()
+    for archive in (download, wheel):
+        notebooks = [name for name in archive.namelist() if name.endswith(".ipynb")]
+        assert notebooks and not any(b"# BEGIN SOLUTION" in archive.read(n) for n in notebooks)

@@ -67,7 +67,7 @@ def growth(analysis: Analysis) -> list[str]:
         text,
         "R0 depends on how long people are infectious, which these counts cannot tell. That growth "
         f"means {listed(f'{x:.1f} for {d} days' for x, d in zip(r0, days, strict=True))}. If you "
-        f"know the period, give one over it: --assume {meaning.period}=0.2 means 5 days.",
+        f"know the period, give one over it to the option assume: {meaning.period}=0.2 for 5 days.",
     ]
 
 

@@ -186,3 +186,9 @@ def large(value: float, english: str) -> str:
 def is_wide(letter: str) -> bool:
     """Is this a character, such as a Chinese one, that is about twice as wide as a letter?"""
     return unicodedata.east_asian_width(letter) in ("W", "F")
+
+
+def counted_in(unit: str, number: str) -> str:
+    """Return an English unit as it stands after this number: "1 person", but "2 people"."""
+    singular = {"people": "person", "days": "day", "cases": "case", "deaths": "death"}
+    return singular.get(unit, unit) if number == "1" else unit

@@ -147,6 +147,8 @@ def _notes(row: Row, rows: Sequence[Row]) -> list[str]:
         first = next(r for r in rows if r["cause"] == row["cause"] and not r["cannot_pass"])
         same = tr("Same cause as the claim “{claim}”", claim=first["what"])
         notes.append(labelled(tr("Why"), row["cause"]) if first is row else same)
+    if row["kind"] == "date" and row["agrees"] and row["computed"] != row["printed"]:
+        notes.append(tr("A difference of one day counts as agreement."))
     if row["unclear_outcome"]:
         notes.append(row["unclear_outcome"])
     return notes
@@ -198,13 +200,13 @@ def table_html(rows: Sequence[Row], *, label: str) -> str:
 
 def timing(paper: Paper, rows: Sequence[Row], *, brief: bool = False) -> str:
     """Say if a headline forecast was submitted after its outcome, which makes it no blind test."""
+    if brief and paper.submitted:
+        return tr("Submitted on {day}", day=write_date(paper.submitted, "dMy"))
     if not any(row["headline"] and row["after_outcome"] for row in rows):
         return ""
     if paper.submitted is None:
         return tr("Submitted after the outcome was known, or nearly known.")
     day = write_date(paper.submitted, "dMy")
-    if brief:
-        return tr("Submitted on {day}", day=day)
     return tr("Submitted on {day}, after the outcome was known, or nearly known.", day=day)
 
 

@@ -4,6 +4,7 @@ import datetime as dt
 import difflib
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
@@ -79,7 +80,8 @@ class Claims:
         name : str
             The claim's id, such as ``"final_size"``.
         value : float, date, bool or None
-            What the main reading gives: a number, a date, or whether a statement is true.
+            What the main reading gives: a number, a date, whether a statement is true, or an
+            estimate with the two ends of its interval.
             None says that the reading gives no value, as when a curve never peaks.
         reading : str
             How the paper was read to get ``value``.
@@ -112,7 +114,7 @@ class Claims:
         row |= {"verdict": verdict, "changed": bool(changed), "others": rest}
         if verdict == "not-reproduced":
             row["cause"] = self._paper.causes.get(claim.cause) or claim.cannot_pass or None
-        if (outcome := _value(claim, happened)) is not None:
+        if (outcome := _value(claim, happened, outcome=True)) is not None:
             row |= {"happened": _stored(outcome), "came_true": claim.came_true(outcome)}
         self._rows[claim.id] = row
         bundle = {"text/html": _html.line_html(row), "text/plain": line_text(row)}
@@ -223,7 +225,7 @@ def blank_row(paper: Paper, claim: Claim) -> Row:
     }
 
 
-def _value(claim: Claim, value: Any) -> Value | None:
+def _value(claim: Claim, value: Any, *, outcome: bool = False) -> Value | None:
     """Return a notebook's value as the plain type that the claim's kind calls for."""
     if value is None:
         return None
@@ -235,6 +237,11 @@ def _value(claim: Claim, value: Any) -> Value | None:
         if is_truth:
             return bool(value)
         wanted = "True or False"
+    elif claim.kind == "interval" and not outcome:
+        with suppress(TypeError, ValueError):
+            if np.shape(value) == (3,) and np.isfinite(ends := np.asarray(value, float)).all():
+                return tuple(ends.tolist())
+        wanted = "three finite numbers: the estimate, the lower end and the upper end"
     elif claim.kind == "date":
         if isinstance(value, dt.date | np.datetime64) and not pd.isna(value):
             return pd.Timestamp(value).date()
@@ -252,7 +259,9 @@ def _value(claim: Claim, value: Any) -> Value | None:
     )
 
 
-def _stored(value: Value | None) -> float | bool | str | None:
+def _stored(value: Value | None) -> Any:
+    if isinstance(value, tuple):
+        return list(map(_stored, value))
     if isinstance(value, dt.date):
         return value.isoformat()
     if isinstance(value, float):

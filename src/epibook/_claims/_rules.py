@@ -16,14 +16,18 @@ DAYS = 1.0
 FORECAST_RELATIVE = 0.10
 FORECAST_DAYS = 3.0
 
-Value = float | bool | dt.date
+SAMPLED = 0.1  # of an interval's width
+
+Value = float | bool | dt.date | tuple[float, ...]
 
 _NUMBER = r"(?P<number>[-+]?(\d{1,3}(,\d{3})+|\d+)(\.\d+)?([eE][-+]?\d{1,2})?)"
+_END = _NUMBER.replace("?P<number>", "")
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 # For each kind of claim: the form of `printed`, and an example of it.
 FORMS = {
     "number": (_NUMBER, "1.068e-4"),
     "count": (r"(?P<number>[-+]?(\d{1,3}(,\d{3})+|\d+))", "1,276"),
+    "interval": (rf"{_NUMBER} *\({_END} *(–|-|to|,) *{_END}\)", "0.43 (0.29–0.67)"),
     "days": (_NUMBER, "73"),
     "date": (r"\d{4}-\d\d-\d\d", "2020-02-25"),
     "bound": (r"(?P<comparison>[<>]=?) *" + _NUMBER, "< 800"),
@@ -38,9 +42,10 @@ class Claim(Table):
     what: Text
     place: Text
     printed: Text
-    kind: Literal["number", "count", "days", "date", "bound", "statement"] = "number"
+    kind: Literal["number", "count", "interval", "days", "date", "bound", "statement"] = "number"
     unit: str = ""
     about: bool = False
+    sampled: bool = False
     not_checkable: Text = ""
     headline: bool = False
     source: Literal["model", "bulletins"] = "model"
@@ -60,6 +65,8 @@ class Claim(Table):
             raise ValueError("'vague' needs 'cannot_fail', which gives the reason")
         if self.kind == "count" and self.about:
             raise ValueError("a count is exact. Remove 'about', or set kind 'number'")
+        if self.sampled and self.kind not in ("number", "interval"):
+            raise ValueError("'sampled' suits only the kinds 'number' and 'interval'")
         form, example = FORMS[self.kind]
         if not re.fullmatch(form, self.printed):
             raise ValueError(
@@ -79,6 +86,12 @@ class Claim(Table):
     def digits(self) -> Decimal:
         """The printed number, with as many digits as were printed."""
         return Decimal(self._part("number").replace(",", ""))
+
+    @property
+    def ends(self) -> list[Decimal]:
+        """An interval's estimate, lower end and upper end."""
+        numbers = re.finditer(rf"(?<![\d.]){_NUMBER}", self.printed)
+        return [Decimal(found["number"].replace(",", "")) for found in numbers]
 
     @property
     def published(self) -> float | str:
@@ -101,7 +114,11 @@ class Claim(Table):
         if self.kind == "days":
             return max(DAYS, RELATIVE_IF_ABOUT * size) if self.about else DAYS
         half_unit = 0.5 * 10.0 ** int(self.digits.as_tuple().exponent)
-        return max((RELATIVE_IF_ABOUT if self.about else RELATIVE) * size, half_unit)
+        if self.kind == "interval" and self.sampled:
+            return max(SAMPLED * float(self.ends[2] - self.ends[1]), half_unit)
+        return max(
+            (RELATIVE_IF_ABOUT if self.about or self.sampled else RELATIVE) * size, half_unit
+        )
 
     def agrees(self, value: Value | None) -> bool:
         """Say whether a computed value gives the printed one."""
@@ -110,13 +127,19 @@ class Claim(Table):
     def came_true(self, happened: Value) -> bool:
         """Say whether the printed forecast was close to what happened."""
         margin = FORECAST_DAYS if self.kind in ("date", "days") else 0.0
-        if not isinstance(happened, dt.date):
+        if self.kind == "interval" and isinstance(happened, int | float):
+            return float(self.ends[1]) <= happened <= float(self.ends[2])
+        if not isinstance(happened, dt.date | tuple):
             margin = max(margin, FORECAST_RELATIVE * abs(happened))
         return self._holds(happened, margin)
 
     def _holds(self, value: Value, margin: float) -> bool:
         if isinstance(value, dt.date):
             return abs((value - dt.date.fromisoformat(self.printed)).days) <= margin
+        if isinstance(value, tuple):  # each end may also have been rounded at its own last digit
+            limits = [max(margin, 0.5 * 10.0 ** int(end.as_tuple().exponent)) for end in self.ends]
+            gaps = [abs(x - float(end)) for x, end in zip(value, self.ends, strict=True)]
+            return all(gap <= limit * (1 + 1e-9) for gap, limit in zip(gaps, limits, strict=True))
         if self.kind == "statement":
             return bool(value)
         if self.kind == "bound":

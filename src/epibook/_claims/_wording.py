@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
-from epibook._base._language import message, sentences, tr, write_date
+from epibook._base._language import counted_in, message, sentences, tr, write_date
 from epibook._claims._file import PLACEHOLDER, Paper
 
 CLAIMS_MIME = "application/vnd.epibook.claims+json"
@@ -70,7 +70,7 @@ def counted(rows: Sequence[Row]) -> list[Row]:
 
 
 def _with_unit(text: str, row: Row) -> str:
-    unit = row["unit"]
+    unit = counted_in(row["unit"], text)
     return f"{text}{unit}" if unit in ("", "%") else tr("{value} {unit}", value=text, unit=unit)
 
 
@@ -100,7 +100,12 @@ def value_text(value: Any, row: Row) -> str:
         return tr("holds") if value else tr("does not hold")
     if row["kind"] == "date":
         return _date(value)
-    printed = row["printed"].lstrip("<>= ").lower()
+    if isinstance(value, list):
+        texts = (value_text(each, row | {"unit": ""}) for each in value)
+        return _with_unit("{} ({}–{})".format(*texts), row)
+    if row["kind"] == "days" and value < 0 and not row["printed"].startswith("-"):
+        return tr("{value} earlier", value=value_text(-value, row))
+    printed = row["printed"].lstrip("<>= ").lower().partition("(")[0].strip()
     digits = min(max(len(Decimal(printed.replace(",", "")).as_tuple().digits) + 1, 3), 5)
     if value and (("e" in printed and abs(value) < 1) or not 1e-5 <= abs(value) < 1e12):
         mantissa, exponent = f"{value:.{digits - 1}e}".split("e")

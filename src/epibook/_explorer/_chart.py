@@ -105,6 +105,7 @@ def draw(
     start: str | None,
     log: bool,
     description: str,
+    xlabel: str = "",
 ) -> str:
     """Return the chart as an ``<svg>`` element. With `start`, times are days after that date."""
     values = [np.array(part, dtype=float) for layer in layers for part in (layer.y, layer.top)]
@@ -147,7 +148,7 @@ def draw(
         parts.append(f'<path class="epibook-grid" d="M{px(x)},{bottom}v5"/>')
         parts.append(text(px(x), bottom + 19, "middle", label))
     if not start:
-        parts.append(text((left + right) / 2, HEIGHT - 5, "middle", tr("Time")))
+        parts.append(text((left + right) / 2, HEIGHT - 5, "middle", xlabel))
     parts += [
         f'<path class="epibook-{layer.kind}" data-{layer.kind}="{escape(layer.name)}"'
         f'{_hue(layer.colour)} d="{trace(layer)}"/>'

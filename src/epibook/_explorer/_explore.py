@@ -14,7 +14,7 @@ from epibook._base._counts import by_day
 from epibook._base._design import CYCLE, colour
 from epibook._base._display import symbol, symbol_text
 from epibook._base._errors import EpibookError
-from epibook._base._language import current, listed, tr
+from epibook._base._language import current, listed, message, tr
 from epibook._base._times import Times, as_days, as_index, day_numbers, is_date
 from epibook._explorer._javascript import declaration, javascript
 from epibook._explorer._panel import Panel, Spec, stable
@@ -23,6 +23,7 @@ from epibook._solving._inputs import Inputs, Values, inputs_for
 from epibook._solving._model import Model
 from epibook._solving._quantities import Quantities
 
+message("Days")  # the usual `xlabel`
 _SMOOTH = 60  # With fewer times than this, curves and peaks are also solved between them.
 
 
@@ -41,6 +42,7 @@ def explore(
     title: str = "Explore the model",
     log: bool = False,
     ylabel: str | None = None,
+    xlabel: str | None = None,
     labels: Mapping[str, str] | None = None,
 ) -> Panel:
     """Show a model with sliders, which work in JupyterLab and, with no kernel, on a static page.
@@ -73,6 +75,8 @@ def explore(
     title : str, optional
     log : bool, optional
         Whether the vertical axis is logarithmic at first.
+    xlabel : str, optional
+        The unit of time, such as "Days", where the times are not dates.
     ylabel : str, optional
         The label of the vertical axis. By default, the names of the curves.
     labels : mapping, optional
@@ -150,6 +154,7 @@ def explore(
             *({"label": label, "date": False} for label in misfits),
         ],
         "legend": _legend(labels, hues, timing),
+        "xlabel": tr(str(xlabel or message("Time"))),
         "ylabel": str(ylabel or ", ".join(labels.get(name, name) for name in shown)),
         "log": bool(log),
         **timing,

@@ -64,8 +64,8 @@ class Panel:
         for sign in "<>&":
             text = text.replace(sign, f"\\u{ord(sign):04x}")
         fallback = tr(
-            "{title}: to use the sliders, run this cell in JupyterLab, or open the built page "
-            "with JavaScript turned on.",
+            "To use “{title}”, run this cell in JupyterLab, or open the built page with "
+            "JavaScript turned on.",
             title=self._spec["title"],
         )
         return (

@@ -174,6 +174,7 @@ class LiveExplorer:
             start=spec["start"],
             log=self.log.value,
             description=spec["description"],
+            xlabel=spec["xlabel"],
         )
         self.picture.value = (
             f'{legend(spec["legend"])}<p class="epibook-axis">{escape(spec["ylabel"])}</p>'

@@ -57,8 +57,8 @@ def read_roster(path: Path) -> Roster:
     try:
         cells = open_grid(path).cells
     except ReadError as error:
-        advice = "Save the list alone, as CSV in UTF-8." if error.option else ""
-        raise EpibookError(f"{path}: {str(error).partition('. ')[0]}. {advice}".strip()) from None
+        advice = "Give a list of the students alone, with the ids, as CSV or as a workbook."
+        raise EpibookError(f"{path}: {str(error).partition('. ')[0]}. {advice}") from None
     known = cells.map(lambda cell: fold(cell).replace("_", " ") in (*_IDS, *_NAMES)).any(axis=1)
     # Above the header there may be a title. Bare ids need no header.
     top = known.idxmax() if known.any() else (cells != "").sum(axis=1).idxmax()

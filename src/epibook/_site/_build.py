@@ -22,6 +22,7 @@ from epibook._base._errors import EpibookError, choices, several
 from epibook._base._in_kernel import GC_THRESHOLD
 from epibook._base._language import LOCALES, current, set_language
 from epibook._site._edition import Edition, languages_of, pages_of
+from epibook._site._onward import check_site
 from epibook._site._runs import cache_folder
 
 
@@ -76,6 +77,7 @@ def _build_alone(book: Path, languages: list[str], *, fresh: bool) -> Path:
         for code in others:
             _replace(root / code, draft / code / "html")
         if "en" in languages:
+            check_site(root)
             _replace(site, root)
     return site
 

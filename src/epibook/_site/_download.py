@@ -43,6 +43,8 @@ def _wheel(book: dict[str, Path]) -> tuple[str, bytes]:
         if path.is_file() and not {"_book", "__pycache__"} & set(name.parts)
     }
     files |= {f"epibook/_book/{name}": path.read_bytes() for name, path in book.items()}
+    settings = f"epibook-{installed.version}.data/data/etc/jupyter/jupyter_server_config.d"
+    files[f"{settings}/epibook.json"] = files["epibook/_base/server.json"]
     info = f"epibook-{installed.version}.dist-info"
     files |= {
         f"{info}/{n}": str(installed.read_text(n)).encode()

@@ -19,9 +19,12 @@ from sphinx.util.docutils import SphinxDirective
 
 import epibook
 from epibook._base._errors import CODES, EpibookError
+from epibook._base._language import current
 from epibook._site._chapters import fold_appendix
 from epibook._site._download import write_download
+from epibook._site._jupyterlab import check_links
 from epibook._site._notebooks import NotebookResults, read_page, read_run
+from epibook._site._onward import add_onward_links
 from epibook._site._questions import add_questions
 from epibook._site._runs import NotebookRun, run_all
 from epibook._site._scoreboard import Scoreboard, Tally, gather, read_papers
@@ -60,6 +63,7 @@ def connect(app: Sphinx) -> None:
     app.connect("env-before-read-docs", _run_notebooks)
     app.connect("doctree-read", add_questions, priority=400)  # before the contents are listed
     app.connect("doctree-resolved", fold_appendix)
+    app.connect("doctree-resolved", add_onward_links)
     app.connect("html-page-context", drop_launch_buttons, priority=900)
     app.connect("html-page-context", drop_thebe, priority=900)
     app.connect("build-finished", _write_results)
@@ -89,6 +93,8 @@ def _run_notebooks(app: Sphinx, env: Any, pages: list[str]) -> None:
     skipped = app.config.nb_execution_excludepatterns
     executed = [run for run in runs.values() if not any(map(run.path.match, skipped))]
     _check_claims_exist(executed, [paper.name for paper in papers])
+    for run in runs.values() if current() == "en" else ():
+        check_links(run.notebook, run.path)
     run_all(book, executed)
 
     results = NotebookResults(Path(app.doctreedir) / "epibook")

@@ -76,7 +76,8 @@ def glossary(book: Path) -> dict[str, str]:
 
 
 def _term_heading(term: str, template: str = "") -> str:
-    return (template or tr("Term: {term}")).format(term=_OTHER_NAME.sub("", term))
+    name = _OTHER_NAME.sub("", term).replace("–", "-")  # JupyterLab finds no anchor with a dash
+    return (template or tr("Term: {term}")).format(term=name)
 
 
 def term_anchor(term: str, template: str = "") -> str:
@@ -145,11 +146,31 @@ def complete(notebook: NotebookNode, path: Path) -> None:
         cells.append(generated("## " + tr("Terms on this page")))
         for anchor, term in used.items():
             other = [tr("In Chinese: {term}.", term=name) for name in _OTHER_NAME.findall(term)]
+            before = headings(prose(cells).partition(f"](#{anchor})")[0])
+            plain = [title for title in before if re.fullmatch(r"[\w ?,:-]+", title)][-1:]
+            other += [f"[{tr('Back to “{section}”', section=t)}](#{_anchor(t)})" for t in plain]
             source = f"#### {_term_heading(term)}\n\n{sentences([meanings[term], *other])}"
             cells.append(generated(source, **{anchor: term}))
     if f"](#{_references_here()})" in text:
         cells.append(generated("## " + tr("References") + f"\n\n{_papers(book)}"))
     notebook.cells = cells
+
+
+def check_links(notebook: NotebookNode, path: Path) -> None:
+    """Refuse a link to a heading that JupyterLab would not find."""
+
+    def rule(link: Link) -> Link:
+        target = path.parent / link.path if link.path else path
+        if link.fragment and target.suffix == ".ipynb" and target.is_file():
+            cells = read_notebook(target).cells if link.path else notebook.cells
+            if link.fragment not in _anchors(cells).values():
+                raise EpibookError(
+                    f"In {path.name}, the link {link} is dead in JupyterLab. Correct it, and run "
+                    f"'epibook refresh notebooks/{path.name}', which spells it as JupyterLab does."
+                )
+        return link
+
+    rewrite_links(prose(notebook.cells), rule)
 
 
 def for_site(notebook: NotebookNode) -> None:

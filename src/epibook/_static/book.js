@@ -1,24 +1,50 @@
-// A link opens every fold that hides its target.
+// Back returns to the place, with the folds as they were. A link opens each fold that hides its target.
 (() => {
   "use strict";
+  const sections = [...document.querySelectorAll("article section")];
+  const everyFold = [...document.querySelectorAll("article details:not(.aside)")];
   function reveal() {
-    const target = document.getElementById(decodeURIComponent(location.hash.slice(1)));
+    const name = decodeURIComponent(location.hash.slice(1));
+    const target = document.getElementById(name) ?? sections[name.match(/^section-(\d+)$/)?.[1]];
     if (!target) return;
     const folds = [...target.querySelectorAll(":scope > details.epibook-appendix")];
     for (let part = target; (part = part.parentElement?.closest("details")); ) folds.push(part);
+    // A verdict stands below its working, and its own cell says what was compared.
+    const claim = target.matches(".epibook-claim");
+    if (claim) folds.push(...(target.closest(".cell")?.querySelectorAll(":scope > details") ?? []));
     for (const fold of folds) fold.open = true;
-    target.scrollIntoView({ behavior: "instant" });
+    target.scrollIntoView({ behavior: "instant", block: claim ? "end" : "start" });
+  }
+  const remember = () => {
+    const open = everyFold.map((fold) => fold.open);
+    history.replaceState({ ...history.state, open, top: scrollY }, "");
+  };
+  const left = history.state;
+  function restore() {
+    everyFold.forEach((fold, n) => (fold.open = left.open[n]));
+    scrollTo({ top: left.top, behavior: "instant" });
+  }
+  addEventListener("click", (event) => event.target.closest("a[href]") && remember(), true);
+  addEventListener("beforeunload", remember);
+  // The other language has the same sections under other names, so the link counts them.
+  for (const link of document.querySelectorAll("a.epibook-language")) {
+    link.addEventListener("click", () => {
+      const here = sections.findLastIndex((section) => {
+        const { top, height } = section.getBoundingClientRect();
+        return height && top < innerHeight / 3;
+      });
+      Object.assign(link, { search: location.search, hash: here > 0 ? `section-${here}` : "" });
+    });
   }
   addEventListener("hashchange", reveal);
   // Fonts, charts and formulas change the page's height, so the target is found again after them.
-  const returning = performance.getEntriesByType("navigation")[0]?.type === "back_forward";
-  if (!location.hash || returning) return;
-  reveal();
+  const settle = left?.open ? restore : reveal;
+  settle();
   let moved = false;
-  for (const event of ["wheel", "touchmove", "keydown"]) addEventListener(event, () => (moved = true));
+  for (const event of ["wheel", "pointerdown", "keydown"]) addEventListener(event, () => (moved = true));
   addEventListener("load", async () => {
     await Promise.all([document.fonts.ready, window.MathJax?.startup?.promise]);
-    if (!moved) reveal();
+    if (!moved) settle();
   });
 })();
 
@@ -32,6 +58,7 @@
     return [note, before?.matches("p, ul, ol") ? before : null];
   });
   function place() {
+    if (matchMedia("print").matches) return; // on paper every note stays open
     for (const [note, paragraph] of notes) {
       note.open = wide.matches;
       paragraph?.[wide.matches ? "before" : "after"](note);

@@ -94,7 +94,7 @@
   // Draw `chart` in `holder`, at the holder's own width so that text keeps its size on a phone.
   // A layer is {kind, name, colour, x, y}. Kinds: line, ghost, dots, rings, band (up to `top`)
   // and rule (upright, at x[0]). The vertical axis goes up to `reach` at least.
-  function draw(holder, { span, start, log, layers, description, reach = 0 }) {
+  function draw(holder, { span, start, log, layers, description, xlabel, reach = 0 }) {
     const width = Math.max(holder.clientWidth || 640, 200);
     const height = Math.round(Math.min(Math.max(width * 0.48, 190), 320));
     const axis = valueAxis([...layers, { y: [reach] }], log);
@@ -118,7 +118,7 @@
     for (const [x, label] of timeTicks(span, start, Math.max((right - left) / 56, 2))) {
       picture.append(grid(`M${px(x)},${bottom}v5`), text(px(x), bottom + 19, "middle", label));
     }
-    if (!start) picture.append(text((left + right) / 2, height - 5, "middle", tr("Time")));
+    if (!start) picture.append(text((left + right) / 2, height - 5, "middle", xlabel));
 
     function trace({ kind, x, y, top: upper }) {
       const point = (values) => (at, i) => `${px(at)},${py(values[i])}`;

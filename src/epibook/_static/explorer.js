@@ -170,6 +170,7 @@
         );
       });
       draw(holder, {
+        xlabel: spec.xlabel,
         span: [spec.times[0], spec.times[spec.times.length - 1]],
         start: spec.start,
         log: log.checked,

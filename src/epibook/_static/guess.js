@@ -27,7 +27,12 @@
     const results = html("div", { role: "status" });
     range.setAttribute("aria-label", question);
     Object.assign(range, { min: Math.ceil((count + 1) / step) * step, max: reach });
-    range.value = (count + reach) / 2;
+    range.value = history.state?.guess?.total ?? (count + reach) / 2;
+    // A finger drags the curve by this, so that a swipe anywhere else scrolls the page.
+    const grip = html("div", { class: "epibook-grip" });
+    const remember = () => {
+      history.replaceState({ ...history.state, guess: { total: range.value, revealed } }, "");
+    };
 
     // The reader's curve leaves the data at their last slope, and levels off at the chosen total.
     function curve(total) {
@@ -79,6 +84,7 @@
         svg("circle", { class: "epibook-handle", cx: x, cy: y, r: revealed ? 4 : 11 }),
         svg("text", { x: x - 16, y: y - 10, "text-anchor": "end" }, revealed ? tr("you") : tr("drag me")),
       );
+      Object.assign(grip.style, { left: `${x}px`, top: `${y}px` });
       shown.textContent = number(total);
       range.setAttribute("aria-valuetext", `${number(total)} ${label}`);
     }
@@ -98,26 +104,30 @@
     }
 
     function point(event) {
-      if (revealed || !holder.hasPointerCapture(event.pointerId)) return;
+      if (revealed) return;
       const y = event.clientY - holder.getBoundingClientRect().top;
       range.value = (frame.highest * (frame.bottom - y)) / (frame.bottom - frame.top);
       redraw();
     }
-    holder.addEventListener("pointerdown", (event) => {
-      holder.setPointerCapture(event.pointerId);
+    const stage = html("div", { class: "epibook-stage" }, holder, grip);
+    stage.addEventListener("pointerdown", (event) => {
+      if (event.pointerType === "touch" && event.target !== grip) return;
+      stage.setPointerCapture(event.pointerId);
       point(event);
     });
-    holder.addEventListener("pointermove", point);
+    stage.addEventListener("pointermove", (e) => stage.hasPointerCapture(e.pointerId) && point(e));
+    stage.addEventListener("click", point); // a tap
+    for (const event of ["click", "change"]) root.addEventListener(event, remember);
     range.addEventListener("input", redraw);
     button.addEventListener("click", () => show(!revealed));
     root.append(
       html("p", { class: "epibook-axis" }, tr("cumulative {label}", { label })),
-      holder,
+      stage,
       html("div", { class: "epibook-slider" }, html("span", {}, question), range, shown),
       results,
       html("div", { class: "epibook-buttons" }, button),
     );
-    show(false);
+    show(history.state?.guess?.revealed ?? false);
     onResize(holder, redraw);
   }
 

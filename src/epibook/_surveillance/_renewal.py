@@ -130,7 +130,9 @@ def estimate_r(
         each = posterior(*np.stack(list(map(in_windows, draws)), axis=1))
         values = each.rvs((4, *each.args[0].shape), random_state=0).reshape(-1, len(table))
         table[:] = np.column_stack([each.mean().mean(axis=0), *np.quantile(values, reach, axis=0)])
-    unseen = np.convolve(_unseen_share(local.to_numpy(), weights)[1:], np.ones(window), "valid")
+    unseen = np.convolve(
+        _unseen_share(counts.to_numpy(), local.to_numpy(), weights)[1:], np.ones(window), "valid"
+    )
     ended = (sources < 1) & (np.maximum.accumulate(sources) >= 1)
     wrong = (np.arange(window, len(counts)) + 1 <= mean) | (unseen > 0.05 * window) | ended
     wrong |= (sources < prior_mean / prior_sd**2 / 10) | _too_fast(table["mean"], weights, mean, sd)
@@ -160,18 +162,18 @@ def _check_above(name: str, value: object, least: float, meaning: str) -> None:
         raise EpibookError(f"{name} is {value!r}. Give {meaning}, as a number above {least}.")
 
 
-def _unseen_share(local: Array, weights: Array) -> Array:
+def _unseen_share(counts: Array, local: Array, weights: Array) -> Array:
     """Return the share of each day's infectors that came before the counts begin, if any did.
 
-    They did if many cases follow the first too soon to be its offspring, or if the trend of the
-    first two weeks, run backward, gives many earlier cases.
+    They did if far more cases follow the first than it could have infected so soon, going by the
+    R of the days after those.
     """
-    first, soon = int(np.argmax(local > 0)), np.searchsorted(weights.cumsum(), 0.25)
-    week, next_week = local[:7].sum(), local[7:14].mean() * 7 if local.size > 7 else 0
-    earlier = (
-        week * np.cumprod([week / max(next_week, week, 1)] * 4).sum() * (first < 2) * (week >= 7)
-    )
-    if max(earlier, local[first + 1 : first + soon].sum() * 2) < _ENOUGH_CASES:
+    first, soon = int(np.argmax(counts > 0)), max(np.searchsorted(weights.cumsum(), 0.5), 2)
+    sources = np.convolve(counts, weights)[: counts.size]
+    early, later = slice(first + 1, first + soon), slice(first + soon, first + 3 * soon + 2)
+    r = max(local[later].sum() / max(sources[later].sum(), 1), 1)
+    seen, expected = local[early].sum(), r * sources[early].sum()
+    if seen < 2 * expected or stats.poisson.sf(seen - 1, expected) > 0.05:
         return np.zeros(local.size)
     return np.r_[np.ones(first), 1 - weights.cumsum()][: local.size]
 
@@ -188,11 +190,12 @@ def _doubts(table: pd.DataFrame, local: pd.Series) -> Iterator[Doubt]:
     if len(few := table.index[table["few_cases"] & table["mean"].notna()]):
         yield Doubt(
             f"{len(few)} of the {len(table)} windows have too few cases to say much about R; "
-            f"the first ends on {name_day(few[0])}. They are marked 'few_cases' in the table "
-            "and in the JSON. Leave them out, or use a longer window.",
+            f"the first ends on {name_day(few[0])}. They are marked 'few_cases' in the table. "
+            "Leave them out, or use a longer window.",
             code="few-cases",
         )
-    for row, usual in list(backlogs(np.arange(len(local) + 1.0), np.r_[0, local.cumsum()]))[:1]:
+    spikes = backlogs(np.arange(len(local) + 1.0), np.r_[0, local.cumsum()])
+    for row, usual in sorted(spikes, key=lambda spike: local.iloc[spike[0] - 1])[-1:]:
         yield Doubt(
             f"{local.iloc[row - 1]:,.0f} cases on {name_day(local.index[row - 1])} are far above "
             f"the usual {usual:,.0f}. If they are a backlog or a change of definition, R is too "

@@ -12,7 +12,7 @@ import pandas as pd
 from epibook._base._display import digits, readable, symbol_html
 from epibook._base._errors import EpibookWarning
 from epibook._base._in_kernel import for_site
-from epibook._base._language import label, message, tr, write_date
+from epibook._base._language import counted_in, label, message, tr, write_date
 
 if TYPE_CHECKING:
     from epibook._solving._model import Model
@@ -109,7 +109,8 @@ def values(
         if typed and value.is_integer():
             number = f"{value:,.0f}"
         number = re.sub(r"(?<=\d)e([-+]\d+)$", _power_of_ten, number)
-        unit, source = label(units.get(name, "")), label((sources or {}).get(name, ""))
+        unit = counted_in(label(units.get(name, "")), number)
+        source = label((sources or {}).get(name, ""))
         html += (
             f'<tr><th scope="row">{symbol_html(name)}</th>'
             f"<td>{escape(meaning)}{source and '<br>'}<small>{escape(source)}</small></td>"

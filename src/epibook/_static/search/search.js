@@ -9,7 +9,14 @@
   const GREEK = { alpha: "α", beta: "β", gamma: "γ", delta: "δ", lambda: "λ", sigma: "σ", mu: "μ" };
   const escaped = (text) => text.replace(/[.*+?^${}()|[\]\\]/g, "\\$&");
   // A word matches at the start of a word, whatever its ending. R₀ and R_0 are written R0.
-  const typed = query.normalize("NFKC").toLowerCase().replace(/\b(\w)_(\w)\b/g, "$1$2").split(/\s+/);
+  // Quotation marks, a possessive's ending and the punctuation around a word are no part of it.
+  const bare = query.normalize("NFKC").toLowerCase().replace(/\b(\w)_(\w)\b/g, "$1$2");
+  const typed = bare
+    .replace(/\br\(t\)/g, "rt")
+    .split(/[\s"“”,，。;、]+/)
+    .map((word) => word.replace(/['’]s$/, "").replace(/^\p{P}+|\p{P}+$/gu, ""))
+    .filter(Boolean);
+  if (!typed.length) typed.push(bare);
   // Chinese has no spaces, so a run of it that no passage holds is cut into its words.
   const anywhere = (run) => window.epibookPages.some((page) => `${page.passages}`.includes(run));
   const words = typed.flatMap((run) => {
@@ -18,13 +25,14 @@
     return parts.filter((part) => part.isWordLike).map((part) => part.segment);
   });
   const patterns = words.map((word) => {
-    const stem = escaped(word.length > 5 ? word.replace(/(ing|ed|es|s)$/, "") : word);
+    const stem = escaped(word.length > 5 ? word.replace(/(ing|ed|es|s)$/, "") : word).replace(/['’]/g, "['’]");
+    if (word === "rt") return "\\br\\(t\\)|\\brt\\b";
     const start = /^\w/.test(word) ? "\\b" : "";
     return Object.hasOwn(GREEK, word) ? `\\b${stem}|${GREEK[word]}` : start + stem;
   });
   const each = patterns.map((pattern) => new RegExp(pattern, "i"));
   const any = new RegExp(`(${patterns.join("|")})`, "gi");
-  const phrase = new RegExp(patterns.map((pattern) => `(?:${pattern})\\w*`).join("\\W+"), "i");
+  const phrase = new RegExp(patterns.map((pattern) => `(?:${pattern})\\w*`).join("(?:['’]s)?\\W+"), "i");
   const holds = (text) => each.every((word) => word.test(text.normalize("NFKC")));
 
   const sections = new Map();
