@@ -68,7 +68,7 @@ def main():
         return print("Skipped: give the three files that --help describes.")
     warnings.simplefilter("ignore")
 
-    delay = fit_delay(pd.read_csv(files.incubation)).distribution
+    delay = fit_delay(pd.read_csv(files.incubation), "lognormal").distribution
     print(
         f"meanlog {np.log(delay.median()):.3f}, sdlog {delay.args[0]:.3f}; published 1.621, 0.418"
     )

@@ -55,7 +55,8 @@ def test_every_file_of_a_zip_has_a_row_and_a_reason(toy_book, tmp_path, monkeypa
     Path("class.zip").write_bytes(zipped(files))
     before = set(tmp_path.rglob("*"))
 
-    assert main(["labs", "mark", "toy", "class.zip", "--csv", "m.csv", "--feedback", "pages"]) == 0
+    command = "labs mark toy class.zip --csv m.csv --feedback pages --platform canvas"
+    assert main(command.split()) == 0
     rows = table(Path("m.csv"))
     assert rows.keys() == reasons.keys()
     assert all(reason in rows[name]["notes"] for name, (_, reason) in reasons.items())

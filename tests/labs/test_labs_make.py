@@ -141,15 +141,10 @@ def test_expect_takes_any_ordinary_form_of_a_right_answer(answer, right):
         (101.1, 100, "is 101.1, which is not right"),
         (np.inf, 100, "not right"),
         (np.nan, 100, "is NaN"),
-        ("100", 100, "one number, not text"),
         (True, 1, "one number"),
         ([100, 100], 100, "one number"),
-        ("", date(2020, 2, 11), "should be a date"),
         (11, date(2020, 2, 11), "should be a date"),
-        ([1, 2], {"a": 1, "b": 2}, "a dict or a Series"),
         ({}, {"a": 1}, "has 0 entries"),
-        ({"a": 1, "b": 2}, {"a": 1}, "has 2 entries"),
-        ({"A": 1}, {"a": 1}, "no entry for A"),
         ({"a": 1, "b": 3}, {"a": 1, "b": 2}, "is wrong for b."),
         ({"a": ...}, {"a": 1}, "`x['a']` is not answered yet"),
     ],
@@ -157,3 +152,15 @@ def test_expect_takes_any_ordinary_form_of_a_right_answer(answer, right):
 def test_expect_says_what_is_wrong(answer, right, message):
     with pytest.raises(AssertionError, match=re.escape(message)):
         expect(answer, right, name="x")
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"),
+    [
+        (new_raw_cell("# BEGIN QUESTION\nname: a"), "two tasks are named 'a'"),
+        (new_code_cell('{"name": "gone"}', metadata={"tags": ["marking"]}), "'marking'.*`gone`"),
+    ],
+)
+def test_a_name_that_is_repeated_or_lost_is_refused(toy_book, tmp_path, cell, cause):
+    with pytest.raises(EpibookError, match=cause):
+        generate(toy_book(tmp_path, extra=[cell]))

@@ -100,10 +100,9 @@ def test_edited_checks_gain_nothing_and_hidden_checks_count(rows):
 
 @pytest.mark.slow
 def test_a_hang_is_ended_and_keeps_earlier_marks(toy_book, tmp_path):
-    record = tmp_path / "pid"
-    hang = f"""
-import os, pathlib, signal, time
-pathlib.Path({str(record)!r}).write_text(str(os.getpid()))
+    before = set(psutil.Process().children())
+    hang = """
+import signal, time
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 signal.signal(signal.SIGTERM, signal.SIG_IGN)
 while True:
@@ -116,7 +115,7 @@ while True:
     assert marks.notes == [
         "Ran out of time in a cell that no check follows; marks earned before that stand."
     ]
-    assert not psutil.pid_exists(int(record.read_text()))
+    assert set(psutil.Process().children()) <= before
 
 
 @pytest.fixture

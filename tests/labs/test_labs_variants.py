@@ -12,7 +12,7 @@ from nbformat.v4 import new_code_cell
 
 from epibook._cli import main
 from epibook._labs._answers import instant_fault, right_answer
-from epibook._labs._roster import Roster, read_roster, senders
+from epibook._labs._roster import Roster, envelopes, read_roster, senders
 from epibook._labs._variants import _quietly, generator, parts
 from epibook._labs._versions import as_file, tags
 
@@ -174,7 +174,7 @@ def test_the_seed_decides_the_variants(issued, tmp_path, monkeypatch):
         ("assign hubei roster.csv --out . --key new.json", "would be handed out"),
         ("assign henan roster.csv --out new --key key.json", "the key to the lab hubei"),
         ("assign hubei roster.csv --out new --key roster.csv", "not a key"),
-        ("assign hubei key.json --out new --key new.json", "the id"),
+        ("assign hubei key.json --out new --key new.json", "This is JSON"),
         ("mark hubei out --csv new.csv --key new.json", "not a key"),
     ],
 )
@@ -213,7 +213,7 @@ def test_rosters_as_spreadsheets_moodle_and_canvas_write_them(tmp_path, text, st
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("", "no students"), ("a,b\n1,2", "no column of ids"), ("id\nA1\na1", "twice")],
+    [("", "empty"), ("a,b\n1,2", "no column of ids"), ("id\nA1\na1", "twice")],
 )
 def test_a_faulty_roster_is_refused(tmp_path, text, message):
     (tmp_path / "roster.csv").write_text(text)
@@ -236,4 +236,4 @@ def test_a_faulty_roster_is_refused(tmp_path, text, message):
 )
 def test_a_path_names_its_sender(path, named):
     roster = Roster({"41": "Silva, Ana", "42": "Li Wei", "43": "Wei Li"})
-    assert senders([path], roster) == [named]
+    assert senders([path], envelopes([path], roster), roster) == [named]

@@ -28,7 +28,7 @@ def test_answering_by_keyboard_from_disk(sample, visit):
         told = {}
         for answer in box.locator("details").all():
             page.keyboard.press("Enter")
-            told[answer.locator("summary").inner_text()] = answer.locator("p").inner_text()
+            told[answer.locator("summary").inner_text()] = answer.locator("blockquote").inner_text()
             page.keyboard.press("Tab")
         assert told == {
             "It is <i>text</i>": "Right. Nothing here is <u>markup</u>.",
@@ -40,13 +40,13 @@ def test_answering_by_keyboard_from_disk(sample, visit):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version = 1", "version = 2", "version: 1 was expected"),
-        ("version = 1", "", "at the top: 'version' is a required"),
+        ("version = 1", "version = 2", "'version': Input should be 1"),
+        ("version = 1", "", "'version'"),
         ("[[question]]", "[[question", "not TOML"),
-        ("right =", "# right =", "question 1: 'right' is a required"),
-        (', why = "Dollars are only dollars."', "", "question 1 wrong 2: 'why' is a required"),
-        ('"It is bold"', "3", "wrong 1 answer: 3 is not of type 'string'"),
-        ('"It is bold"', '"It is <i>text</i>"', "question 1: two answers are the same"),
+        ("right =", "# right =", "1.*'right'"),
+        (', why = "Dollars are only dollars."', "", "'wrong' 2.*'why'"),
+        ('"It is bold"', "3", "'wrong' 1 'answer'.*string"),
+        ('"It is bold"', '"It is <i>text</i>"', "two answers are the same"),
     ],
 )
 def test_slips_in_a_file(tmp_path, old, new, message):
@@ -69,7 +69,7 @@ def test_neither_place_nor_length_gives_the_right_answer_away():
         assert max(Counter(letters).values()) <= 0.6 * len(letters)
     questions = [question for each in pages.values() for question in each]
     for pick in (min, max):
-        answers = [[a["answer"] for a in (*q["wrong"], q["right"])] for q in questions]
+        answers = [[a.answer for a in (*q.wrong, q.right)] for q in questions]
         assert sum(pick(each, key=len) == each[-1] for each in answers) < len(questions) / 2
 
 

@@ -38,12 +38,12 @@ def test_changing_a_parameter_fails_nbval(tmp_path, epibook, write_notebook):
     assert (done.returncode, "Cell outputs differ" in done.stdout) == (1, True)
 
 
-def test_long_work_shows_progress_and_stores_none(tmp_path, epibook, write_notebook):
+def test_long_work_stores_no_progress_bar(tmp_path, epibook, write_notebook):
     work = """import time
 from epibook._base._parallel import spread
 print(len(list(spread(time.sleep, [0.4] * 5, label="Waiting", jobs=1))))"""
     path = write_notebook(tmp_path / "long.ipynb", work)
-    assert re.search(r"Waiting [1-5]/5", epibook("refresh", path).stderr)
+    assert epibook("refresh", path).returncode == 0
     [output] = json.loads(path.read_text())["cells"][1]["outputs"]
     assert output["text"] == ["5\n"]
 

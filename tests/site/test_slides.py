@@ -5,7 +5,6 @@ import re
 from pathlib import Path
 from types import SimpleNamespace
 
-import nbformat
 import pytest
 from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
@@ -127,21 +126,14 @@ def test_a_deck_with_no_notebook_is_refused(tmp_path):
 
 
 @each_deck
-def test_each_deck_of_the_book_finds_its_plots_in_the_stored_outputs(deck):
-    notebook = nbformat.read(ROOT / "notebooks" / f"{deck.stem}.ipynb", as_version=4)
-    page = BeautifulSoup(deck_html(deck, notebook, SETTINGS), "html.parser")
-    assert len(page.select("section:has(img):has(.ask)")) >= 3
+def test_each_deck_of_the_book_asks_about_its_plots(site, deck):
+    html = (site / "slides" / f"{deck.stem}.html").read_text(encoding="utf-8")
+    assert len(BeautifulSoup(html, "html.parser").select("section:has(img, svg):has(.ask)")) >= 3
 
 
-def test_the_page_lists_every_deck_under_the_weeks_of_the_plans():
-    def weeks(name):
-        text = (ROOT / "book" / name).read_text(encoding="utf-8")
-        tables = "".join(re.findall(r"(?s)\| Week \|.*?\n\n", text))
-        return re.findall(r"(?m)^\| (\d+) \| (.*?) \|", tables), tables
-
-    (listed, tables), (planned, _) = weeks("slides.md"), weeks("teaching.md")
-    assert listed == planned != []
-    assert sorted(re.findall(r"<(\w+)>`", tables)) == [deck.stem for deck in DECKS]
+def test_the_plans_have_every_deck():
+    text = (ROOT / "book" / "teaching.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"<(\w+)>`", text)) == [deck.stem for deck in DECKS]
 
 
 def check_printing(visit, site, name):

@@ -257,10 +257,11 @@ def _in_path(path: str, names: Mapping[str, str]) -> list[str]:
 def _named(label: str, names: Mapping[str, str]) -> list[str]:
     """Return those who have this name, with any word first, for systems differ on the surname."""
 
-    def orders(words: list[str]) -> set[str]:
+    def orders(name: str) -> set[str]:
+        words = re.findall(r"[\u4e00-\u9fff]|[^\s\u4e00-\u9fff]+", name)
         return {_squashed("".join(words[n:] + words[:n])) for n in range(len(words))}
 
-    return [student for student, name in names.items() if _squashed(label) in orders(name.split())]
+    return [student for student, name in names.items() if _squashed(label) in orders(name)]
 
 
 def _squashed(text: str) -> str:

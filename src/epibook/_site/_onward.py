@@ -17,7 +17,7 @@ _EMPTY_FOLD = re.compile(r"<summary[^>]*>([^<]*)</summary>(?:\s|</?(?:p|div)\b[^
 
 
 def add_onward_links(app: Sphinx, tree: nodes.document, page: str) -> None:
-    """Before a notebook's appendix, link to its lab, its slides, the scoreboard and the next page."""
+    """Before a notebook's appendix, link to the next page, its lab, slides and scoreboard."""
     folder, _, name = page.rpartition("/")
     if folder != "notebooks" or not (top := tree.next_node(nodes.section)):
         return
@@ -51,7 +51,7 @@ def add_onward_links(app: Sphinx, tree: nodes.document, page: str) -> None:
 
 
 def check_site(root: Path) -> None:
-    """Refuse a site with a fold that opens onto nothing, or with a link that leads nowhere in it."""
+    """Refuse a site with a fold that opens onto nothing, or a link that leads nowhere."""
     texts = {
         path: path.read_text("utf-8")
         for path in root.rglob("*.html")
