@@ -36,7 +36,9 @@ def covered(seed):
     rows = {}
     for label, data in methods.items():
         values = FREE | {"N": POPULATION}
-        result = fit(model, {"cases": data}, parameters=values, initial=INITIAL, jobs=1, checks=False)
+        result = fit(
+            model, {"cases": data}, parameters=values, initial=INITIAL, jobs=1, checks=False
+        )
         replicates = bootstrap(result, seed=OUTBREAKS + seed, jobs=1)
         tables = {
             "profile": profile(result, quantities={"R0": "R0"}).intervals,

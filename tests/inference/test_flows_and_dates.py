@@ -157,7 +157,9 @@ def test_a_count_that_seems_to_cover_less_than_its_interval_is_asked_about():
     for counts in (PLAIN.iloc[20:], PLAIN.drop(PLAIN.index[20:24])):
         with pytest.raises(EpibookError, match="covers=1"):
             fitted(counts)
-        assert fitted(Observed(counts, "poisson", covers=1)).estimates["b"] == pytest.approx(0.7)
+        assert fitted(Observed(counts, noise="poisson", covers=1)).estimates["b"] == pytest.approx(
+            0.7
+        )
     with pytest.raises(EpibookError, match="increments=True"):
         fitted(PLAIN.cumsum())
     assert fitted(PLAIN.where(DAYS[1:] > 20).iloc[19:]).estimates["b"] == pytest.approx(0.7)

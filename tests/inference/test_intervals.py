@@ -122,7 +122,7 @@ def test_a_bare_running_total_gets_no_intervals(method):
 
 def test_the_dispersion_has_a_profile():
     counts = np.random.default_rng(0).negative_binomial(5, 5 / 45, 200)
-    data = {"X": Observed(pd.Series(np.r_[0, counts.cumsum()]), "negbin", increments=True)}
+    data = {"X": Observed(pd.Series(np.r_[0, counts.cumsum()]), noise="negbin", increments=True)}
     found = fit(STEADY, data, parameters={"rate": Free(1, 0.1, 99)}, initial={"X": 0})
     ends = profile(found, names=["k"])
     heights = [

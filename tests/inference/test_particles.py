@@ -218,7 +218,7 @@ def test_iterated_filtering_estimates_a_start_and_a_dispersion_and_names_a_bound
 
 
 def test_what_a_random_model_cannot_do_is_refused():
-    run = {"data": {"S -> I": Observed(NEW, "poisson")}, "initial": START}
+    run = {"data": {"S -> I": Observed(NEW, noise="poisson")}, "initial": START}
     with pytest.raises(EpibookError, match="at most 10,000,000"):
         particle_filter(SIR, **run, parameters={"beta": 1}, particles=10**10)
     found = iterated_filter(
@@ -234,7 +234,7 @@ def test_the_step_suits_a_model_in_weeks():
     model = Model({"S -> I": "b * S * I / 1e5", "I -> R": "1.75 * I"})
     start = {"S": 99_800, "I": 200, "R": 0}
     ill = Observed(
-        model.solve({"b": 3.5}, start, range(9))["I"][1:].round(), "negbin", dispersion=50
+        model.solve({"b": 3.5}, start, range(9))["I"][1:].round(), noise="negbin", dispersion=50
     )
     heights = {
         b: particle_filter(model, {"I": ill}, parameters={"b": b}, initial=start).log_likelihood
@@ -249,7 +249,7 @@ def test_a_collapsed_filter_states_no_error():
         np.full((12, 1), 400) * np.exp(-np.arange(1, 9) / 4), 25
     )
     data = {
-        f"I{n}": Observed(pd.Series(y.round().clip(1), range(1, 9)), "poisson")
+        f"I{n}": Observed(pd.Series(y.round().clip(1), range(1, 9)), noise="poisson")
         for n, y in enumerate(counts)
     }
     with pytest.warns(EpibookWarning, match="collapsed"):

@@ -85,7 +85,7 @@ def test_a_scenario_that_outlasts_the_data_is_followed_to_its_end():
     model = Model({"S -> I": "b * S * I / 1e4", "I -> R": "0.25 * I"})
     start = {"S": 9990, "I": 10, "R": 0}
     totals = model.solve({"b": 0.75}, start, range(61))["R"]
-    data = {"R": Observed(totals, "poisson", increments=True)}
+    data = {"R": Observed(totals, noise="poisson", increments=True)}
     refits = bootstrap(
         fit(model, data, parameters={"b": Free(1, 0.1, 2)}, initial=start), replicates=20
     )

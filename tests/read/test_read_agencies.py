@@ -420,3 +420,17 @@ def test_names_are_believed_only_where_the_counts_allow(read, text, expected):
 def test_groups_that_rise_and_fall_are_daily_though_their_sum_only_rises(read):
     text = long("age", a=[9, 2, 19, 4], b=[1, 12, 2, 26]).replace("total cases", "cases")
     assert cases(read(text, duplicates="sum")) == [10, 24, 45, 75]
+
+
+def test_a_wide_file_of_many_regions_and_months_needs_no_option(read):
+    rows, start = simulated(4, 90, 12), datetime.date(2020, 1, 22)
+    days = [start + datetime.timedelta(n) for n in range(90)]
+    text = "Province/State,Country/Region,Lat," + ",".join(f"{d.month}/{d.day}/20" for d in days)
+    text += "".join(f"\nP{i},C{i // 4},1.5," + ",".join(map(str, r)) for i, r in enumerate(rows))
+    assert cases(read(text, region="C1")) == rows[4:8].sum(axis=0).tolist()
+    assert cases(read(text, region="all")) == rows.sum(axis=0).tolist()
+
+
+def test_the_number_suspected_on_each_day_is_preferred_to_the_newly_suspected(read):
+    text = "日期,累计确诊,当前疑似,新疑似 / 2020-01-20,9,54,27 / 2020-01-21,12,37,26"
+    assert read(text).table["suspected"].tolist() == [54, 37]

@@ -21,6 +21,8 @@ _MISSING = {
 
 def tidy(text: str) -> str:
     """Compose accents, drop invisible characters and collapse white space."""
+    if text.isdecimal():
+        return text
     words = unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split()
     return _PADDING.sub("", " ".join(words))
 

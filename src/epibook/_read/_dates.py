@@ -119,11 +119,11 @@ def _days(texts: pd.Series, cells: pd.Series, lines: pd.Index, reading: Reading)
             text = f"{quote(cells[row])} (line {lines[row]}) can be read as more than one date."
             raise ReadError(f"{text} Say how, with", "date_order", ways)
     dates = clear.fillna(dates)
-    _refuse_swapped(dates.set_axis(lines).dropna())
+    _refuse_swapped(dates.dropna(), lines)
     return _in_year(dates, reading.year) if undated else dates
 
 
-def _refuse_swapped(dates: pd.Series) -> None:
+def _refuse_swapped(dates: pd.Series, lines: pd.Index) -> None:
     """A spreadsheet in another language turns 2 March into 3 February, and leaves 13 March."""
 
     def ordered(days: pd.Series) -> bool:
@@ -131,7 +131,7 @@ def _refuse_swapped(dates: pd.Series) -> None:
 
     swapped = _parsed(dates.dt.strftime("%Y %d %m"), ["%Y %m %d"]).fillna(dates)
     if not ordered(dates) and ordered(swapped) and np.ptp(swapped) < np.ptp(dates) / 2:
-        text = f"The day and the month seem to be swapped on line {dates.ne(swapped).idxmax()}."
+        text = f"Line {lines[dates.ne(swapped).idxmax()]} seems to have its day and month swapped."
         raise ReadError(f"{text} Export the dates again, like 2020-01-23.")
 
 

@@ -61,6 +61,7 @@ class Meaning(NamedTuple):
     rest: str  # words that narrow it, such as "per million" or a province's name
 
 
+@lru_cache(maxsize=4096)
 def mentions(text: str, *senses: str) -> bool:
     """Whether a heading or a title has a word with one of these senses."""
     return any(re.search(_any_of(VOCABULARY[sense]), words(text)) for sense in senses)
@@ -121,6 +122,12 @@ def names_date(heading: str) -> bool:
 def names_label(heading: str) -> bool:
     """Whether the numbers under a heading are plainly not counts."""
     return words(heading) in _CALENDAR or mentions(heading, "label", "serial", "person")
+
+
+def is_known(text: str) -> bool:
+    """Whether a cell is a heading of any kind that the reader knows."""
+    counts, area = meaning(text).measure, area_rank(text) is not None
+    return bool(counts or area or names_date(text) or names_label(text))
 
 
 def names_total(cell: str) -> bool:

@@ -260,7 +260,7 @@ def _best(name: str, columns: dict[str, pd.Series], reading: Reading) -> dict[st
     columns = whole or {h: v for h, v in columns.items() if "incidence" not in words(h)}
     fullest = max((v.count() for v in columns.values()), default=0)
     columns = {h: v for h, v in columns.items() if v.count() >= 0.8 * fullest}
-    totals = [h for h in columns if meaning(h)[:2] == (name, "cumulative")]
+    totals = [h for h in columns if meaning(h)[:2] in ((name, "cumulative"), (name, "current"))]
     for heading, v in columns.items() if not totals else ():
         rises = (w for h, w in columns.items() if h != heading)
         if any(((v.diff() == w) | (v.diff(-1) == w))[w > 0].mean() > 0.7 for w in rises):

@@ -14,7 +14,7 @@ from epibook._base._errors import several
 from epibook._read._advice import ReadError, Reading, quote, some
 from epibook._read._dates import looks_like_date
 from epibook._read._grid import Grid
-from epibook._read._headings import area_rank, meaning, names_date, names_label
+from epibook._read._headings import is_known, names_date
 
 _SEARCHED = 50  # rows, for the header
 _NUMBER = re.compile(r"[-+]?(\d{1,3}(,\d\d)*(,\d{3})+|\d+)(\.\d*)?(e[-+]?\d\d?)?")
@@ -82,15 +82,11 @@ def _has_digit(cells: Iterable[str]) -> bool:
 def _score(row: list[str], below: list[str], named: set[str]) -> int:
     """Count a row's known headings, and its dates that head other things, less its numbers."""
     dates = [looks_like_date(cell) for cell in row]
-    words = [cell for cell, date in zip(row, dates, strict=True) if cell and not date]
-    numbers = [cell for cell in words if _NUMBER.fullmatch(cell)]
-    known = sum(
-        bool(names_date(c) or meaning(c).measure or names_label(c) or area_rank(c) is not None)
-        or fold(c) in named
-        for c in words
-    )
+    cells = [cell for cell, date in zip(row, dates, strict=True) if cell and not date]
+    words = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+    known = sum(fold(c) in named or is_known(c) for c in words) - len(cells) + len(words)
     counts = [c[:1].isdigit() and not looks_like_date(c) for c in compress(below, dates)]
-    return known - len(numbers) + 2 * sum(counts) - sum(dates)
+    return known + 2 * sum(counts) - sum(dates)
 
 
 def _one_table(cells: pd.DataFrame, header: list[str], title: str) -> pd.DataFrame:
@@ -141,6 +137,8 @@ def _where(rows: pd.DataFrame, condition: str, conditions: Iterable[str]) -> pd.
 
 def _number(cell: str, mark: str) -> float:
     """Return a cell's number; NaN if it is missing, and infinity if it cannot be read."""
+    if cell.isdecimal():
+        return float(cell)
     text = re.sub(r"(?<=\d)[ '’](?=\d{3}\b)", "", fold(cell.replace("²", "?"))).replace("−", "-")
     if not _NUMBER.fullmatch(text := text.translate(_MARKS[mark])):
         return np.nan if is_missing(cell) else np.inf

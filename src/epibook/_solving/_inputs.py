@@ -267,16 +267,10 @@ def inputs_for(system: System, parameters: Values, initial: Values, index: pd.In
 
 
 def _is_timed(rows: pd.Index, times: pd.Index, alone: bool) -> bool:
-    """Could these be times? Plain row numbers could, if there is about one for each time."""
-    if isinstance(rows, pd.DatetimeIndex):
-        return True
+    """Could these be times? Plain row numbers could, if they reach through half of the run."""
     if not alone or rows.dtype.kind not in "if" or not rows.is_monotonic_increasing:
-        return False
-    return (
-        not rows.equals(pd.RangeIndex(len(rows)))
-        or abs(len(rows) - len(times)) <= 1
-        or bool(rows.name)
-    )
+        return isinstance(rows, pd.DatetimeIndex)
+    return 2 * len(rows) >= as_days(times)[-1] or not rows.equals(pd.RangeIndex(len(rows)))
 
 
 def split_runs(
