@@ -17,9 +17,10 @@ def test_a_right_model_gets_intervals_and_no_warning():
         counts, model="sir", population=1e5, until=counts.index[55], assume={"gamma": 0.25}
     )
     assert (analysis.status, analysis.warnings) == ("ok", [])
-    for name, truth in {"beta": 0.4, "R0": 1.6, "growth": 0.15}.items():
+    for name, truth in {"beta": 0.4, "R0": 1.6}.items():
         lower, upper = analysis.estimates.loc[name, ["lower", "upper"]]
         assert 0.5 * truth < lower < truth < upper < 2 * truth
+    assert 0.1 < analysis.estimates.loc["growth", "estimate"] < 0.15  # which it is only at first
     last = analysis.forecast.iloc[-1]
     assert last.name == counts.index[69]
     assert last[0.025] < counts["confirmed"].iloc[69] < last[0.975]

@@ -151,7 +151,7 @@ def test_help_loads_no_numerical_library():
 
 def test_the_report_stands_alone(browser, folder):
     sir(days=50).assign(region=NAME).to_csv("counts.csv")
-    assert main(["fit", "counts.csv", *SIR, "--report", "报告 1.html"]) == 0
+    assert main(["fit", "counts.csv", *SIR, "--kind", "cumulative", "--report", "报告 1.html"]) == 0
     address, seen = (folder / "报告 1.html").as_uri(), []
     with browser.new_context(viewport={"width": 360, "height": 800}, offline=True) as context:
         page = context.new_page()

@@ -47,6 +47,7 @@ def as_json(capsys, *arguments):
 def test_a_model_from_a_file_finds_the_simulated_rates(capsys, folder):
     sir(days=60).to_csv("counts.csv")
     options = "--population", "1e5", "--report", "r.html", "--serial-interval", "4,4"
+    options += "--kind", "cumulative"
     result = as_json(capsys, "fit", "counts.csv", "--model", "model.toml", *options)
     found = [row["estimate"] for row in (*result["parameters"].values(), result["derived"]["R0"])]
     assert found == pytest.approx([0.4, 0.25, 1.6], rel=0.01)

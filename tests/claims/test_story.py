@@ -71,7 +71,7 @@ def test_the_summary_waits_for_the_verdicts_and_gives_a_cause_once(run):
     assert chapter.summary.count(UNITS) == 1
     assert chapter.summary.splitlines()[:2] == [
         "Final size [not reproduced]",
-        f"The paper gives 5000, and we get 900. Why: {UNITS} The outcome was 5100. "
+        f"The paper gives 5000, and we get 900. Why ours differs: {UNITS} The outcome was 5100. "
         "The forecast came true.",
     ]
 
@@ -141,7 +141,7 @@ def test_the_numbers_in_a_finding_are_computed(run):
 
 def test_failures_with_no_cause_are_not_said_to_share_one(run):
     chapter = run('cause = "units"', "", length=70, r0=9)
-    assert chapter.summary.count("Why: No cause has been recorded.") == 2
+    assert chapter.summary.count("Why ours differs: No cause has been recorded.") == 2
     assert "cause is the same" not in chapter.summary
     assert "1 claim that we could not reproduce to 1 cause" in chapter.tally
 

@@ -89,8 +89,9 @@ def test_there_is_no_r_without_cases_or_in_growth_too_fast_for_daily_steps():
     assert np.isnan(estimate_r(np.exp(0.5 * np.arange(25)), 3, 4)["mean"].iloc[-1])
 
 
-def test_deaths_as_totals_are_asked_about():
-    cases, deaths = growing(0, first=1000), growing(0, first=5, seed=1)
+@pytest.mark.parametrize("rate", [0, 0.06])
+def test_deaths_as_totals_are_asked_about(rate):
+    cases, deaths = growing(rate, first=100), growing(rate, first=1, seed=1)
     with pytest.raises(EpibookError, match="new_deaths hardly ever fall"):
         fatality_ratio(cases, deaths.cumsum(), delay=stats.gamma(2))
 

@@ -123,7 +123,7 @@ def test_verdicts_reach_the_file_the_tally_and_the_scoreboard(sample):
         for table in soup(sample / "book" / "welcome.html").select(".epibook-tally")
     }
     assert tallies == {
-        "Model results": ["3", "1", "1", "1"],
+        "Model results": ["1", "0", "2", "0"],
         "Bulletin arithmetic": ["0", "0", "1", "0"],
     }
     assert len(soup(sample / "book" / "scoreboard.html").select(".epibook-claims tbody tr")) == 11

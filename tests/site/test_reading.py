@@ -119,7 +119,7 @@ def test_the_margin_notes_print_from_a_wide_window(site, visit):
 def test_back_returns_to_the_open_fold_and_a_claim_shows_its_working(sample, visit):
     with visit(sample, "book/scoreboard.html", served=False) as page:
         page.get_by_text("Every claim").last.click()
-        (link := page.locator("details[open] table a").last).scroll_into_view_if_needed()
+        (link := page.locator("details[open] table a").first).scroll_into_view_if_needed()
         name = link.get_attribute("href").partition("#")[2]
         link.click()
         expect(page.locator(f"#{name}")).to_be_in_viewport()
@@ -136,7 +136,7 @@ def test_the_front_page_keeps_a_forecast_and_leads_on(site, visit):
         page.locator("[data-total]").fill("2000")
         page.locator("[data-reveal]").click()
         onward.click()
-        assert page.locator(".epibook-onward a").count() == 4
+        expect(page.locator(".epibook-onward a")).to_have_count(4)
         page.go_back()
         expect(page.locator("[data-result=You]")).to_contain_text("2,000")
 

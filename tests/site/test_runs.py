@@ -125,7 +125,7 @@ def test_jupyter_book_builds_the_site_and_a_long_line_does_not_stall_it(
 def test_a_download_names_the_package_first(tmp_path, write_notebook):
     notebook = read_run(write_notebook(tmp_path / "a.ipynb"), "a").notebook
     first, _ = _for_download(notebook, "").cells
-    assert "pip install" in first.source
+    assert "Start here" in first.source
 
 
 def test_the_reading_time_is_that_of_the_main_path(tmp_path, write_notebook):

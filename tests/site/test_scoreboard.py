@@ -35,6 +35,7 @@ def test_every_row_links_to_its_working_even_in_a_fold(site, visit):
 def test_after_back_the_filter_agrees_with_its_rows(sample, visit):
     with visit(sample, "book/scoreboard.html") as page:
         section = page.locator("#claims-toy")
+        section.get_by_text("Every claim").click()
         section.get_by_role("combobox").select_option("not reproduced")
         section.locator("tbody tr:visible a").first.click()
         page.wait_for_url("**/toy.html*")
@@ -55,9 +56,8 @@ def test_claims_can_be_filtered(sample, visit, paper, counts):
     with visit(sample, "book/scoreboard.html", phone=True) as page:
         section = page.locator(f"#claims-{paper}")
         rows = section.locator(".epibook-claims tbody tr:visible")
-        if paper == "second":
-            assert rows.count() == 0
-            section.get_by_text("Every claim (5)").press("Enter")
+        assert rows.count() == 0
+        section.get_by_text("Every claim").press("Enter")
         for choice, count in counts.items():
             section.get_by_role("combobox").select_option(choice)
             assert rows.count() == count

@@ -102,9 +102,9 @@ def test_text_stays_text(make):
         ('plot = "Fits"', "plot 1 of 1 under 'Fits', and the notebook has 2"),
         ('plot = "Data"\nwhich = "1 of 2"', "the notebook has 1"),
         ('plot = "Fits"\nwhich = "3 of 2"', "plot 3 of 2"),
-        ('plot = "Fits"\nwhich = "0 of 2"', "does not match"),
+        ('plot = "Fits"\nwhich = "0 of 2"', "right form"),
         ('plot = "Data"\nprose = "Data"', "both plot and prose"),
-        ('question = "Why?"', "'question' was unexpected"),
+        ('question = "Why?"', "'question': there is no such field"),
     ],
 )
 def test_a_faulty_slide_is_named(make, text, message):

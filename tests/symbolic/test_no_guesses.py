@@ -169,3 +169,13 @@ def test_a_peak_does_not_depend_on_the_spacing_of_the_times(times):
     assert elasticities(model, **run).at["b", "peak"] == pytest.approx(exact, abs=0.005)
     shares = sobol(model, **run, ranges={"b": (1.5, 1.8), "I(0)": (1, 10)}, samples=32)
     assert shares.at[("peak", "I(0)"), "total"] < 0.005
+
+
+def test_a_divisor_is_a_population_only_if_the_starting_values_bear_that_out():
+    model = Model({"S -> I": "b*S*I/area", "I -> R": "0.2*I"}, infected=["I"])
+    r0 = model.r0(parameters={"b": 0.6, "area": 1000}, initial={"S": 1199, "I": 1})
+    assert r0 == pytest.approx(3.6)
+    with pytest.raises(EpibookError, match="add up to 1000"):
+        model.r0(parameters={"b": 0.6, "area": 5000}, initial={"S": 999, "I": 1})
+    shares = Model({"S -> I": "S*I/T", "I -> R": "0.2*I"}, infected=["I"])
+    assert shares.r0(parameters={"T": 2}, initial={"S": 1}) == pytest.approx(2.5)

@@ -131,8 +131,10 @@ class Form:
         self._on_region()
         if not self._upload.value:
             return
+        self._message.value = "<p>Reading…</p>"
         with self._errors_shown():
             self._counts = self._read()
+            self._clear()
             names = sorted([*self._counts.regions, *self._counts.groups])
             names += ["all"] * (len(self._counts.regions) > 1 and "all" not in names)
             self._region.options = [(name or "(not named)", name) for name in names]

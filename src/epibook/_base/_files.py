@@ -100,6 +100,8 @@ def write_new(
         # boltons's own check for a file that has appeared needs hard links, which sticks lack.
         with atomic_save(str(target), overwrite=True, part_file=part) as file:
             file.write(text if isinstance(text, bytes) else text.encode(errors="backslashreplace"))
+            file.flush()
+            os.fsync(file.fileno())  # the slow step, so look once more after it
             check_target(path, force=force, option=option)
     except OSError as error:
         target.with_name(part).unlink(missing_ok=True)  # which boltons leaves if the disk is full

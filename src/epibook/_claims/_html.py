@@ -90,10 +90,10 @@ def summary_html(paper: Paper, rows: Sequence[Row]) -> str:
     headlines = [row for row in rows if row["headline"]]
     why = {}
     for cause, (first, *rest) in by_cause(paper, headlines).items():
-        why[first["id"]] = labelled(tr("Why"), stopped(cause))
+        why[first["id"]] = labelled(tr("Why ours differs"), stopped(cause))
         for row in rest:
             same = tr("The cause is the same as for “{claim}”.", claim=first["what"])
-            why[row["id"]] = same if row["cause"] else labelled(tr("Why"), cause)
+            why[row["id"]] = same if row["cause"] else labelled(tr("Why ours differs"), cause)
     items = [_result(r, link(r, escape(r["what"])), why.get(r["id"], "")) for r in headlines]
     html = _list(items or words.tallies(rows))
     if any(row["verdict"] is None for row in headlines or rows):

@@ -253,6 +253,11 @@ def _checked(name: str, observed: Observed) -> pd.Series:
     advice = "For corrections, give running totals with increments=True."
     signed = observed.noise == "normal" and (observed.increments or not is_flow(name))
     values = as_counts(values, repr(name), advice, signed=signed)
+    if observed.noise in ("poisson", "negbin") and values.max() <= 1 and (values % 1).any():
+        raise EpibookError(
+            f"The data for {name!r} look like proportions, and its noise is for counts of people. "
+            "Give counts, or use noise='normal'."
+        )
     if values.count() < 1 + observed.increments:
         raise EpibookError(
             f"The data for {name!r} have {values.count()} known values. Give at least "

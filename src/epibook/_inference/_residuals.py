@@ -14,7 +14,6 @@ from epibook._base._display import digits
 from epibook._base._errors import Doubt
 from epibook._base._language import listed, sentences, tr
 from epibook._base._types import Array
-from epibook._inference._data import Points
 from epibook._inference._problem import Problem
 from epibook._symbolic._evaluate import evaluate
 from epibook._symbolic._movements import movements
@@ -102,24 +101,12 @@ def of_residuals(
                 f"The errors of {name} are larger than its noise allows, so intervals from this "
                 f"fit are too narrow. Try {remedy}."
             )
-        found |= _of_counts(series, counted)
         if counted and series.begin is not None and problem.start is not None:
             gap, variance = weeks["observed"].iloc[-1] - weeks["fitted"].iloc[-1], weeks.iloc[-1, 2]
             if found or abs(gap) > -ndtri(CHANCE / 2) * np.sqrt(variance):
                 found["poor-ending"] = ending(rows, weeks, f"new counts of {name}")
         doubts += [Doubt(text, code=code, subject=name) for code, text in found.items() if text]
     return doubts
-
-
-def _of_counts(series: Points, counted: bool) -> dict[str, str]:
-    """Look for data that are not what the fit takes them for."""
-    y, found = series.y, {}
-    if counted and y.max() <= 1 and (y % 1).any():
-        found["not-counts"] = (
-            f"The data for {series.name} look like proportions, and its noise is for counts of "
-            "people. Give counts, or use noise='normal'."
-        )
-    return found
 
 
 def of_stays(problem: Problem, z: Array, slopes: Array, *, poor: bool) -> list[Doubt]:

@@ -78,9 +78,8 @@ def _daily(
             kind = titled or ("cumulative" if ours and not falling[name] else None)
         elif kind == "cumulative" and falling[name]:
             kind = reading.kind
-        kinds[name] = (
-            reading.kinds.get(name) or kind or (name in plain and falling[name] and "daily")
-        )
+        kind = reading.kinds.get(name) or kind
+        kinds[name] = kind or (name in plain and falling[name] and "daily")
     for name in (name for name in steps if not kinds[name]):
         others = {kinds[other] for other in steps if frame[other].any() and kinds[other]}
         same = not frame[name].any() or steps[name]["rows"].max() < 2  # in either reading
@@ -106,8 +105,8 @@ def _are_totals(steps: dict[str, pd.DataFrame]) -> bool:
     slow = all_["late"] < np.where(all_["rises"] >= 25, 0.5, 0.05) * all_["total"]
     resting = (all_["rows"] >= 14) & (all_["rises"] >= 5) & slow
     bulletin = len(steps) == len(TOTALS) and all(s["rises"].any() for s in steps.values())
-    shown = bulletin or (all_["rises"] >= 10).sum() >= 4 or resting.any()
-    return bool(shown and all_["falls"].sum() <= all_["rises"].sum() / 20)
+    many = (all_["rises"] >= 10).sum() >= 4 and (all_["late"] < 0.5 * all_["total"]).any()
+    return bool((bulletin or many or resting.any()) and all_.falls.sum() <= all_.rises.sum() / 20)
 
 
 def _refuse_duplicates(rows: pd.DataFrame, split: str, reading: Reading) -> None:

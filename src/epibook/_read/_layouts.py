@@ -102,7 +102,7 @@ def _date_column(rows: pd.DataFrame, reading: Reading) -> str:
 def _area_columns(rows: pd.DataFrame, reading: Reading, *, wide: bool) -> list[str]:
     if reading.region_column:
         return [column_named(rows, name, "region_column") for name in reading.region_column]
-    texts = [h for h in rows if not holds_numbers(rows[h]) and not means(h, "level")]
+    texts = [h for h in rows if h == "region" or not (holds_numbers(rows[h]) or means(h, "level"))]
     ranked = {rank: h for h in reversed(texts) if (rank := area_rank(h)) is not None}
     texts = [h for h in texts if (wide or mentions(h, *headings.AREAS)) and not _labels(rows[h])]
     return [ranked[rank] for rank in sorted(ranked)] or texts[:1]

@@ -48,11 +48,8 @@ def holders(totals: pd.DataFrame) -> dict[str, bool]:
     rises, order = totals.diff().fillna(totals), totals.sum().sort_values(ascending=False).index
     for n, name in enumerate(order[: min(20, order.size - 1)]):
         own, rest = totals[name], order.drop([*found, name])
-        shares = (
-            nnls(rises[rest], rises[name], maxiter=100 * rest.size)[0]
-            if n < 1e6 / rises.size
-            else 0
-        )
+        small = n < 1e6 / rises.size
+        shares = nnls(rises[rest], rises[name], maxiter=100 * rest.size)[0] if small else 0
         for parts in (rest, rest[np.broadcast_to(shares, rest.shape) > 0.5]):
             whole = totals[parts].sum(axis=1)
             exact, off = own.eq(whole).all(), (whole - own).abs().sum() / max(own.sum(), 1)

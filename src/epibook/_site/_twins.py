@@ -80,6 +80,11 @@ def _configure(app: Sphinx, config: Config) -> None:
         config.bibtex_reference_style = "translated"
 
 
+def _name_folds(app: Sphinx, page: str, template: str, context: dict[str, Any], _: object) -> None:
+    """MyST-NB gives each fold an English label, which hides its own words from screen readers."""
+    context["body"] = context.get("body", "").replace(' aria-label="Toggle hidden content"', "")
+
+
 def _relink(app: Sphinx, page: str, source: list[str]) -> None:
     if str(app.env.doc2path(page)).endswith(".md"):
         source[0] = to_english(source[0], page, app.config)
@@ -134,5 +139,6 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", _relink)
     app.connect("doctree-resolved", _add_notice, priority=900)  # after the search has read them
     app.connect("html-page-context", _add_switch)
+    app.connect("html-page-context", _name_folds)
     app.connect("build-finished", _write_font, priority=800)  # after the other fonts are written
     return {"parallel_read_safe": False, "parallel_write_safe": True}

@@ -85,8 +85,6 @@ class Inputs:
         if wrong := [name for name in (*self.schedules, *self.dates) if name in self.starts]:
             raise ModelError(f"{wrong[0]} is {given[wrong[0]]!r}. A starting value is a number.")
         given |= {n: day_numbers(repr(n), [given[n]], start)[0] for n in self.dates}
-        if start is not None:
-            _refuse_unclear_dates(system, given)
         at_start = {sympy.Symbol(s): sympy.Symbol(start_name(s)) for s in system.states}
         self.texts = {name: text for name, text in given.items() if isinstance(text, str)}
         written = {
@@ -97,6 +95,8 @@ class Inputs:
             name: value.formula for name, value in given.items() if isinstance(value, _Parsed)
         }
         self._given = given
+        if start is not None:
+            _refuse_unclear_dates(system, given, written)
         if "pi" not in given and _means_the_number(system, written):
             written["pi"] = sympy.pi
         self._check_names(given, written)
@@ -227,13 +227,13 @@ def _needed(formulas: Mapping[str, sympy.Expr], names: Iterable[str]) -> set[str
     return found
 
 
-def _refuse_unclear_dates(system: System, given: Values) -> None:
+def _refuse_unclear_dates(system: System, given: Values, written: Mapping[str, sympy.Expr]) -> None:
     """Refuse a value such as "23/10" or 20201023 that helps to set when a rate changes."""
     moments = {
         name for switch in system.switches if switch.period == 0 for name in names_in(switch.time)
     }
     for name, value in given.items():
-        if name in moments and _PART_OF_DATE.fullmatch(str(value).strip()):
+        if name in _needed(written, moments) and _PART_OF_DATE.fullmatch(str(value).strip()):
             raise ModelError(
                 f"{name} = {value!r} sets a time, and looks like a date. Write a date like "
                 "'2020-10-23', or give a plain number of days from the start."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from epibook._base._errors import Doubt, ModelError, choices, warn
+from epibook._base._errors import ModelError, choices
 from epibook._base._types import Array
 from epibook._solving._inputs import Inputs
 from epibook._solving._model import Model
@@ -111,13 +111,7 @@ class Quantities:
             if not differs(stride, 1e-6):
                 return fine[::stride]
         if differs(2, 0.05):
-            warn(
-                Doubt(
-                    "A peak is too narrow to locate in so long a period. Give times that end "
-                    "sooner.",
-                    code="narrow-peak",
-                )
-            )
+            raise ModelError("A peak is too narrow to locate in so long a period. End it sooner.")
         # A narrow peak, or a corner at a switch, gets more times where the probes found it.
         margin = 20 * (fine[1] - fine[0])
         window = np.nanmin(exact["peak_time"]) - margin, np.nanmax(exact["peak_time"]) + margin

@@ -189,8 +189,8 @@
         html("dl", { class: "epibook-readouts" }, ...pairs),
       ),
       message,
-      html("div", { class: "epibook-sliders" }, ...controls.map(({ row }) => row)),
       html("div", { class: "epibook-buttons" }, ...presets, reset, logLabel),
+      html("div", { class: "epibook-sliders" }, ...controls.map(({ row }) => row)),
     );
     choose([]);
     onResize(holder, redraw);

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, gammainc, gammaincc, gammaln, ndtr, xlogy
 
-from epibook._base._counts import daily_counts, name_day, strays
+from epibook._base._counts import ask_kind, daily_counts, name_day, strays
 from epibook._base._display import Summarised
 from epibook._base._errors import Doubt, EpibookError, choices, tails, warn
 from epibook._base._times import DAY, as_date
@@ -349,6 +349,14 @@ def fatality_ratio(
             f"the deaths from {name_day(deaths.index[0])} to {name_day(deaths.index[-1])}. Give "
             "both for the same days."
         )
+    falls = {"new_cases": (cases.diff() < 0).sum(), "new_deaths": (deaths.diff() < 0).sum()}
+    if (
+        kind is None
+        and min(falls.values()) == 0
+        and max(falls.values()) > 2
+        and min(cases.nunique(), deaths.nunique()) > 4
+    ):
+        raise ask_kind(min(falls, key=falls.__getitem__))
     dead = deaths.reindex(cases.index).cumsum().to_numpy()
     shares = ended_by(delay, np.arange(1.0, len(cases) + 1), np.array([0.0, 1.0]))[:, 0]
     known = np.convolve(cases, shares)[: len(cases)]

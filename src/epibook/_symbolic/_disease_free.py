@@ -159,10 +159,15 @@ def divisor(system: System) -> sympy.Symbol | None:
         halved = np.abs(rates[:, 0] - 2 * rates[:, 1]) < rates[:, 0] / 1e3
         return len({*names_in(rate)} & {*system.states}) > 1 and bool(halved.any())
 
+    def scaled(rate: sympy.Expr, name: str) -> bool:
+        """In S I / T, the T is rather the time between contacts."""
+        others = set(names_in(rate)) - set(system.states)
+        return name in others and (len(others) > 1 or rate.as_coeff_Mul()[0] != 1)
+
     divisors = [
         sympy.Symbol(name)
         for name in system.parameters
-        if any(move.source and name in names_in(move.rate) for move in infections(system))
+        if any(m.source and scaled(m.rate, name) for m in infections(system))
         and all(divides(name, m.rate) for m in movements(system) if name in names_in(m.rate))
     ]
     return divisors[0] if len(divisors) == 1 else None

@@ -124,8 +124,9 @@ def _shares(moves: list[Movement], shape: sympy.Expr) -> Iterator[tuple[Movement
             ratios = [sympy.cancel(x / y) for y in parts for x in (together, gain.rate / shape)]
             if any((ratio - 1).is_zero for ratio in ratios):
                 yield gain, str(source), sympy.S.One
-            elif loss.free_symbols:
+            else:
                 ratios = [r for r in ratios[1::2] if not r.free_symbols & loss.free_symbols]
+                ratios = [r for r in ratios if loss.free_symbols or r.is_number]
                 yield from ((gain, str(source), ratio) for ratio in ratios[:1])
 
 
@@ -142,7 +143,8 @@ def _may_be_share(system: System, gain: Movement, source: str, *, random: bool) 
         return False
     if random:
         contacts = any(len({*names_in(m.rate)} & {*system.states}) > 1 for m in moves)
-        return contacts or source not in reached([gain.target], moves)
+        named = not set(system.parameters).isdisjoint(names_in(gain.rate))
+        return named and (contacts or source not in reached([gain.target], moves))
     new = infections(system)
     return gain in new and any(move.arrow != gain.arrow for move in new)
 

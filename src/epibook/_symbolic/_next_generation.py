@@ -167,9 +167,21 @@ def at_point(point: State, values: Mapping[str, Any]) -> Mapping[str, Any]:
 def equilibrium_for(system: System, values: Mapping[str, Any]) -> State:
     """Return the disease-free equilibrium, given that some rates are zero at these values."""
     idle = frozenset(move for move in background(system) if _is_idle(system, move, values))
-    starts = sum(values.get(start_name(state), 0) for state in at_risk(system))
-    small = (n := divisor(system)) is not None and np.all(starts > 1.5 * values[n.name])
-    return disease_free(system, idle, counted=bool(small))
+    point, whole = (disease_free(system, idle, counted=each) for each in (False, True))
+    starts = [name for name in names_in(sympy.Tuple(*whole.values())) if name.endswith("(0)")]
+    risked = np.median(sum(values.get(start_name(state), 0) for state in at_risk(system)))
+    if point == whole or not risked:
+        return point
+    # The starting values must bear out that the divisor is the size of the population.
+    n, total = str(divisor(system)), np.median(sum(values.get(name, 0) for name in starts))
+    if risked > 1.001 * (size := np.median(values[n])):
+        return whole
+    if total < 0.99 * size:
+        raise ModelError(
+            f"The starting values add up to {total:g}, but contacts are divided by {n} = {size:g}. "
+            f"Say how many people R0 is for, as in r0(at={{'{at_risk(system)[0]}': '{n}'}})."
+        )
+    return point if total < 1.1 * size else whole
 
 
 def check_equilibrium(system: System, point: State, scheduled: Collection[str]) -> None:
