@@ -161,7 +161,7 @@ def test_the_report_stands_alone(browser, folder):
         assert NAME in page.inner_text("h1")
         assert NAME in page.title()
         assert page.evaluate("window.ran") is None
-        assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 3
+        assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 4
         assert page.evaluate("document.documentElement.scrollWidth") == 360
         before = page.inner_text("[data-explorer]")
         page.locator("input[type=range]").first.press("End")

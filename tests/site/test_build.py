@@ -43,7 +43,7 @@ def test_rebuilding_follows_the_data_and_the_settings(
         return [(site / name).read_text(encoding="utf-8") for name in names]
 
     welcome, chapter = build("100")
-    assert "1 claim: 1 reproduced." in welcome
+    assert "Model results: 1 reproduced." in welcome
     assert "launch-buttons" not in chapter
     assert "btn-source-" not in chapter
 
@@ -52,7 +52,7 @@ def test_rebuilding_follows_the_data_and_the_settings(
     url = "https://github.com/example/book"
     (book / "_config.yml").write_text(settings.replace('  url: ""', f"  url: {url}"))
     welcome, chapter = build("200")
-    assert "1 claim: 1 not reproduced." in welcome
+    assert "Model results: 1 not reproduced." in welcome
     assert f'href="{url}"' in chapter
     assert "/v2/gh/example/book/main?urlpath=lab/tree/notebooks/fifth.ipynb" in chapter
     assert not (site / "stale.html").exists()

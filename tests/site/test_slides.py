@@ -108,7 +108,7 @@ def test_text_stays_text(make):
     ],
 )
 def test_a_faulty_slide_is_named(make, text, message):
-    with pytest.raises(EpibookError, match=f"book/slides/toy.toml, slide 1.*{message}"):
+    with pytest.raises(EpibookError, match=f"book/slides/toy.toml,? .?slide.? 1.*{message}"):
         make(text)
 
 

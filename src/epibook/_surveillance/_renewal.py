@@ -168,7 +168,7 @@ def _unseen_share(counts: Array, local: Array, weights: Array) -> Array:
     They did if far more cases follow the first than it could have infected so soon, going by the
     R of the days after those.
     """
-    first, soon = int(np.argmax(counts > 0)), max(np.searchsorted(weights.cumsum(), 0.5), 2)
+    first, soon = int(np.argmax(counts > 0)), max(int(np.searchsorted(weights.cumsum(), 0.5)), 2)
     sources = np.convolve(counts, weights)[: counts.size]
     early, later = slice(first + 1, first + soon), slice(first + soon, first + 3 * soon + 2)
     r = max(local[later].sum() / max(sources[later].sum(), 1), 1)
