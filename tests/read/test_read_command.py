@@ -62,3 +62,10 @@ def test_output_reads_back_the_same(regions, values):
     second = read_counts(io.BytesIO(first.to_csv().encode()))
     pd.testing.assert_frame_equal(second.table, first.table)
     assert not any(row[1][:1] in tuple("=+-@") for row in csv.reader(io.StringIO(first.to_csv())))
+
+
+def test_valid_utf_8_is_never_taken_for_another_encoding():
+    names = ["Roë Gäfé-Voçnôvä", "河南"]
+    rows = [f"2020-03-{day:02},{name},{day}" for name in names for day in range(1, 15)]
+    counts = read_counts(io.BytesIO("\n".join(["date,region,new cases", *rows]).encode()))
+    assert sorted(counts.regions) == names

@@ -1,5 +1,6 @@
 """What a notebook needs away from its book: a cell that installs epibook, and links that work."""
 
+import json
 import posixpath
 import re
 from collections.abc import Callable
@@ -33,7 +34,8 @@ _ON_A_LAPTOP = """\
     import zipfile
 
     print("Installing epibook. This takes a few minutes.")
-    download = zipfile.ZipFile(io.BytesIO(urllib.request.urlopen(site + "DOWNLOAD").read()))
+    packed = urllib.request.urlopen(site + "DOWNLOAD").read()
+    download = zipfile.ZipFile(io.BytesIO(packed))
     wheel = download.extract(next(name for name in download.namelist() if name.endswith(".whl")))
     command = [sys.executable, "-m", "pip", "install", "--quiet", wheel]
     pip = subprocess.run(command, capture_output=True, text=True)
@@ -48,7 +50,7 @@ def setup_cell(site: str) -> NotebookNode:
 
     `site` is the URL of the book's site, or empty if it has none.
     """
-    url = f"    site = {site and site.rstrip('/') + '/'!r}\n"
+    url = f"    site = {json.dumps(site and site.rstrip('/') + '/')}\n"
     rest = _ON_A_LAPTOP.replace("DOWNLOAD", DOWNLOAD)
     metadata = {"tags": ["setup", "remove-cell"], "jupyter": {"source_hidden": True}}
     return new_code_cell(_OPENING + url + rest, id="setup", metadata=metadata)

@@ -56,8 +56,8 @@ def _tokens(cell: str) -> str:
 
 def looks_like_date(cell: str) -> bool:
     """Could this cell be a date or a period, with no heading to say so?"""
-    if not re.search(r"\d", cell) or re.fullmatch(r"[-+]?[\d ,]*\.?\d*|\d{1,3}(\.\d{3})+", cell):
-        return bool(re.fullmatch(r"20\d\d[01]\d[0-3]\d", cell))
+    if re.fullmatch(r"[-+]?[\d ,]*\.?\d*|\d{1,3}(\.\d{3})+|\D*", cell):
+        return len(cell) == 8 and bool(re.fullmatch(r"20\d\d[01]\d[0-3]\d", cell))
     month = f"(?:{'|'.join(_MONTHS)})"
     shape = rf"\d+ \d+ \d+|(\d+ )?({month}|[ws])( \d+)+|\d+ {month}"
     short = re.fullmatch(r"\d\d?/\d\d?|(19|20)\d\d-\d\d|[\d年第]+[月周](\d+[日号])?", cell)
@@ -137,9 +137,9 @@ def _refuse_swapped(dates: pd.Series, lines: pd.Index) -> None:
 
 def _in_year(dates: pd.Series, year: int) -> pd.Series:
     """Move dates from the year 2000. The earliest is the one that follows the longest gap."""
-    days = np.unique(dates.dropna().dt.dayofyear)
-    gaps = np.diff(days, prepend=days[-1:] - 366) + (days == dates.dt.dayofyear.iloc[0]) / 2
-    years = year + (dates.dt.dayofyear < (days[gaps.argmax()] if days.size else 0))
+    days = np.unique(dates.dropna().dt.day_of_year)
+    gaps = np.diff(days, prepend=days[-1:] - 366) + (days == dates.dt.day_of_year.iloc[0]) / 2
+    years = year + (dates.dt.day_of_year < (days[gaps.argmax()] if days.size else 0))
     return _parsed(years.astype(str) + dates.dt.strftime(" %m %d"), ["%Y %m %d"])
 
 
@@ -168,10 +168,11 @@ def _weeks(texts: pd.Series, heading: str, reading: Reading) -> pd.Series:
 def joined_dates(rows: pd.DataFrame) -> pd.DataFrame:
     """Make one column of a year with its month and day, its month, or its week."""
     parts = {}
-    for heading in (h for h in rows if not rows[h].head(20).map(looks_like_date).any()):
+    for heading in rows:
         own = set(words(heading).split()) - {"mmwr", "epi", "iso"}
         for part in ("year", "month", "week", "day", "date"):
-            if own and own <= VOCABULARY[part] and rows[heading].str.len().median() < 10:
+            fits = own and own <= VOCABULARY[part] and rows[heading].str.len().median() < 10
+            if fits and not rows[heading].head(20).map(looks_like_date).any():
                 parts["day" if part == "date" else part] = heading
     for needed in (("year", "month", "day"), ("year", "week"), ("year", "month")):
         if set(needed) <= parts.keys():

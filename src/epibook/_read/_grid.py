@@ -16,7 +16,7 @@ from epibook._read._advice import ReadError, quote
 
 Source = str | os.PathLike[str] | IO[bytes]
 MAX_BYTES, MAX_CELLS = 100_000_000, 50_000_000
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "gb18030", "cp1252"]
+_ENCODINGS, _UTF_16 = ["utf_8", "gb18030", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be"]
 _FOREIGN = {
     rb"RD[XAB][23]\n|X\n\0\0\0": "an R data file. In R, save the table with write.csv()",
     rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": "a compressed file. Unpack it; or, if it "
@@ -60,9 +60,7 @@ def open_grid(source: Source, sheet: Any = None, encoding: str | None = None) ->
 
 
 def _as_text(cell: Any) -> str:
-    if isinstance(cell, float):
-        return write_number(cell)
-    return "" if cell is None else tidy(str(cell))
+    return write_number(cell) if isinstance(cell, float) else tidy(str(cell))
 
 
 def _content(source: Source) -> tuple[bytes, str]:
@@ -84,24 +82,24 @@ def _content(source: Source) -> tuple[bytes, str]:
 
 
 def _delimited(data: bytes, name: str, encoding: str | None) -> Grid:
-    allowed = [encoding] if encoding else _ENCODINGS
-    found = charset_normalizer.from_bytes(data, cp_isolation=allowed, threshold=1).best()
+    allowed = [encoding] if encoding else _UTF_16 * (b"\0" in data) + _ENCODINGS
+    ranked = charset_normalizer.from_bytes(data, cp_isolation=allowed, threshold=1)
+    found = min(ranked, key=lambda way: way.encoding != "utf_8" or b"\0" in data, default=None)
     if found is None:
         raise ReadError(f"This is not text in {' or '.join(allowed)}. Name its", "encoding")
-    text = str(found)
-    lines = re.sub(r'"[^"]*"', "", text[:200_000]).splitlines()[:200]
+    lines = re.sub(r'"[^"]*"', "", (text := str(found))[:200_000]).splitlines()[:200]
     separator = max("\t;|,", key=lambda mark: sum(mark in line for line in lines))
     file, odd = io.StringIO(text, newline=None), bool(text.count('"') % 2)
     reader = csv.reader(file, delimiter=separator, skipinitialspace=True, strict=odd)
-    rows: dict[int, list[str]] = {}
-    line = 1
+    rows, line = dict[int, list[str]](), 1
     try:
         for row in reader:
             rows[line], line = row, reader.line_num + 1
     except csv.Error:
         raise ReadError(f"Line {line} has a quotation mark that is not closed. Mend it.") from None
-    check_cells(len(rows) * max(map(len, rows.values()), default=0))
-    cells = pd.DataFrame(list(rows.values()), list(rows), dtype=object)
+    check_cells(len(rows) * (n := max(map(len, rows.values()), default=0)))
+    padded = [row if len(row) == n else row + [""] * (n - len(row)) for row in rows.values()]
+    cells = pd.DataFrame(padded, [*rows], dtype=object)
     return Grid(cells, name, found.encoding, "comma" if separator == ";" else "point")
 
 

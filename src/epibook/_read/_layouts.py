@@ -110,7 +110,7 @@ def _area_columns(rows: pd.DataFrame, reading: Reading, *, wide: bool) -> list[s
 
 def _filled(rows: pd.DataFrame, areas: list[str], date: list[str]) -> pd.DataFrame:
     """Fill merged cells: those that are empty below a value that is never written twice."""
-    filled, keys = rows.copy(), [*areas, *date, *(h for h in rows if _labels(rows[h]))]
+    filled, keys = rows.copy(), [*areas, *date, *(h for h, c in rows.items() if _labels(c))]
     totals = [cell for h in areas + date for cell in rows[h].unique() if names_total(cell)]
     for n, heading in enumerate(areas + date):
         blank = (rows[heading] == "") & ~rows[keys].isin(totals).any(axis=1)
@@ -127,10 +127,11 @@ def _dated(
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Return the rows that have a date, and their dates. Only totals and remarks may lack one."""
     dates, listed = read_dates(rows[date], reading, table.grid.day_zero), measured is None
-    odd = rows[dates.isna()]
-    blank, counts = odd[date].map(is_missing).astype(bool), odd[measured or []]
+    counts = (odd := rows[dates.isna()])[measured or []]
+    blank = odd[date].map(is_missing).astype(bool)
     remark = ~counts.map(lambda cell: cell[:1].isdigit()).any(axis=1) & (date != _DATES)
-    remark &= ~odd[date].map(looks_like_date) & (odd[date].str.count(r"[^\W\d]") > 2 * listed)
+    remark &= ~odd[date].map(looks_like_date).astype(bool)
+    remark &= odd[date].str.count(r"[^\W\d]") > 2 * listed
     total = odd.map(names_total).any(axis=1) | (blank & (not listed) & counts.eq("").all(axis=1))
     if measured and pd.isna(dates.iloc[-1]) and blank.iloc[-1]:
         values = numbers(rows[measured[0]], table, reading)
@@ -187,8 +188,8 @@ def _listed(records: Records, measure: str) -> Records:
 
 def _labels(cells: pd.Series) -> bool:
     """Does every cell of this column name a kind of count, such as "Deaths"?"""
-    senses = [meaning(cell) for cell in cells.unique()[:12] if cell]
-    return bool(senses) and all(s.measure in MEASURES and not s.rest for s in senses)
+    first = [cell for cell in cells.unique()[:12] if cell]
+    return bool(first) and all(s.measure in MEASURES and not s.rest for s in map(meaning, first))
 
 
 def _by_label(records: Records) -> Records:

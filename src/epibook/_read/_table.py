@@ -65,8 +65,7 @@ def find_table(grid: Grid, reading: Reading) -> Table:
     if first < last:
         groups = pd.Series(top[first]).replace("", None).ffill().fillna("")
         headings = [f"{a} {b}".strip() for a, b in zip(groups, top[last], strict=True)]
-    if first:
-        line = grid.cells.index[first]
+    if first and (line := grid.cells.index[first]):
         reading.notes.append(f"Skipped {several(first, 'row')} above the header on line {line}.")
     title = " ".join(cell for row in top[:first] for cell in row if cell)
     rows = _headed(_one_table(grid.cells.iloc[last + 1 :], top[last], title), headings)
@@ -92,7 +91,7 @@ def _score(row: list[str], below: list[str], named: set[str]) -> int:
 def _one_table(cells: pd.DataFrame, header: list[str], title: str) -> pd.DataFrame:
     """Leave out a header that is repeated at a page break. Refuse a second table."""
     worded = cells
-    for column in cells:
+    for column in cells.columns[:50]:  # which is enough to tell a row of words
         worded = worded[~each_distinct(worded[column], _has_digit).astype(bool)]
     breaks = []
     for line, row in zip(worded.index[:200], worded.to_numpy().tolist(), strict=False):
@@ -155,6 +154,7 @@ def holds_numbers(cells: pd.Series) -> bool:
 def numbers(cells: pd.Series, table: Table, reading: Reading) -> pd.Series:
     """Read a column of numbers, all with one decimal mark."""
     marks = [reading.decimal] if reading.decimal else sorted(_MARKS, key=table.grid.decimal.__ne__)
+    marks = marks[:1] if "".join(cells.unique()).isdecimal() else marks
     ways = {m: each_distinct(cells, partial(_number, mark=m)).astype(float) for m in marks}
     fewest = min(np.isinf(way).sum() for way in ways.values())
     values, *others = (way for way in ways.values() if np.isinf(way).sum() == fewest)
