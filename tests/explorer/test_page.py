@@ -32,7 +32,7 @@ def test_a_slider_changes_its_own_explorer_only(show):
 def test_keyboard_moves_sliders_and_types_values(show):
     page = show(examples.contacts())
     value = page.locator("[data-value=C0]")
-    page.keyboard.press("Tab")
+    page.get_by_label("Log axis").press("Tab")
     page.keyboard.press("End")
     expect(value).to_have_value("40")
     page.keyboard.press("ArrowLeft")

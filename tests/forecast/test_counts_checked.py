@@ -40,7 +40,7 @@ def last_r(counts, **options):
 
 def on_weekdays(daily, weekdays):
     totals = daily.cumsum()
-    return totals.where(totals.index.weekday.isin(weekdays)).ffill().fillna(0).diff().fillna(0)
+    return totals.where(totals.index.day_of_week.isin(weekdays)).ffill().fillna(0).diff().fillna(0)
 
 
 SERIES = {
