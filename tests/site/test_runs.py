@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from nbformat.v4 import new_markdown_cell
@@ -10,6 +11,7 @@ from epibook import EpibookError
 from epibook._site import _runs
 from epibook._site._chapters import add_reading_time
 from epibook._site._notebooks import _for_download, read_run
+from epibook._site._runs import _is_closed
 
 pytestmark = pytest.mark.slow
 
@@ -144,3 +146,11 @@ def test_a_script_in_another_folder_never_leaves_a_page_stale(tmp_path, write_no
     for number in "12":
         script.write_text(f"print({number})")
         assert build() == ("a", [number])
+
+
+def test_the_slowest_chapter_is_not_run_again_after_an_edit_to_prose():
+    path = Path(__file__).resolve().parents[2] / "notebooks" / "hindsight.ipynb"
+    run = read_run(path, "hindsight")
+    assert _is_closed(run)
+    run.code[-1].source = 'epibook.publish("a.csv", load_file("b.csv"))'
+    assert not _is_closed(run)

@@ -29,6 +29,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 _MOST_KERNELS = 4  # each takes about 500 MB
 _CACHE_BYTES = "200M"
 _PROSE = (".md", ".ipynb", ".bib", ".po", ".toml")  # outside `data`, the toolkit reads none of them
+_PUBLISH = "epibook.publish"  # it is given a file's name, but that file is kept with the result
 _CLOSED_MODULES = re.compile(
     r"(epibook|numpy|pandas|scipy|sympy|matplotlib|ipywidgets|math|itertools|functools|collections"
     r"|dataclasses|fractions|statistics|string|textwrap|typing|warnings|re)\b(?!\.(io|datasets))"
@@ -108,9 +109,12 @@ def _digest(book: Path) -> str:
 def _is_closed(run: NotebookRun) -> bool:
     cells = (cell for cell in run.code if "setup" not in cell.metadata.get("tags", ()))
     try:
-        return not any(_opens(node) for cell in cells for node in ast.walk(ast.parse(cell.source)))
+        nodes = [node for cell in cells for node in ast.walk(ast.parse(cell.source))]
     except SyntaxError:  # it uses IPython's own commands
         return False
+    calls = (n for n in nodes if isinstance(n, ast.Call) and ast.unparse(n.func) == _PUBLISH)
+    labels = [name for call in calls for name in call.args[:1] if isinstance(name, ast.Constant)]
+    return not any(_opens(node) for node in nodes if node not in labels)
 
 
 def _opens(node: ast.AST) -> bool:
