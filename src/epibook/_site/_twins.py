@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+from myst_nb.sphinx_ import HideCodeCellNode, depart_HideCellInput
 from sphinx.application import Sphinx
 from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.config import Config
+from sphinx.writers.html5 import HTML5Translator
 from sphinxcontrib.bibtex.plugin import register_plugin
 from sphinxcontrib.bibtex.style.referencing import PersonStyle
 from sphinxcontrib.bibtex.style.referencing.author_year import AuthorYearReferenceStyle
@@ -80,9 +82,13 @@ def _configure(app: Sphinx, config: Config) -> None:
         config.bibtex_reference_style = "translated"
 
 
-def _name_folds(app: Sphinx, page: str, template: str, context: dict[str, Any], _: object) -> None:
-    """MyST-NB gives each fold an English label, which hides its own words from screen readers."""
-    context["body"] = context.get("body", "").replace(' aria-label="Toggle hidden content"', "")
+def _open_fold(writer: HTML5Translator, node: HideCodeCellNode) -> None:
+    """Begin a fold of code. MyST-NB's has an English label, which screen readers say instead."""
+    writer.body.append(
+        f'<details class="admonition hide {" ".join(node["classes"])}">\n<summary>\n'
+        f'<p class="collapsed admonition-title">{escape(node["prompt_show"])}</p>\n'
+        f'<p class="expanded admonition-title">{escape(node["prompt_hide"])}</p>\n</summary>\n'
+    )
 
 
 def _relink(app: Sphinx, page: str, source: list[str]) -> None:
@@ -133,12 +139,13 @@ def _write_font(app: Sphinx, error: Exception | None) -> None:
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the handlers. ``epibook_twins`` gives the pages of each other language."""
     app.add_config_value("epibook_twins", {}, "html")
+    app.setup_extension("myst_nb")
+    app.add_node(HideCodeCellNode, override=True, html=(_open_fold, depart_HideCellInput))
     if current() != "en":
         app.add_builder(_Builder, override=True)
     app.connect("config-inited", _configure, priority=400)
     app.connect("source-read", _relink)
     app.connect("doctree-resolved", _add_notice, priority=900)  # after the search has read them
     app.connect("html-page-context", _add_switch)
-    app.connect("html-page-context", _name_folds)
     app.connect("build-finished", _write_font, priority=800)  # after the other fonts are written
     return {"parallel_read_safe": False, "parallel_write_safe": True}
