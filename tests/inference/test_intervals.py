@@ -120,13 +120,30 @@ def test_a_bare_running_total_gets_no_intervals(method):
         method(found)
 
 
-def test_the_dispersion_has_a_profile():
-    counts = np.random.default_rng(0).negative_binomial(5, 5 / 45, 200)
+def test_the_dispersion_has_the_adjusted_profile_of_cox_and_reid():
+    counts = np.random.default_rng(0).negative_binomial(5, 5 / 45, 30)
     data = {"X": Observed(pd.Series(np.r_[0, counts.cumsum()]), noise="negbin", increments=True)}
     found = fit(STEADY, data, parameters={"rate": Free(1, 0.1, 99)}, initial={"X": 0})
-    ends = profile(found, names=["k"])
-    heights = [
-        stats.nbinom.logpmf(counts, k, k / (k + counts.mean())).sum()
-        for k in ends.intervals.loc["k"]
-    ]
-    assert heights[0] - np.array(heights[1:]) == pytest.approx(ends.cutoff, rel=0.02)
+    result, mean = profile(found, names=["k"]), counts.mean()
+
+    def height(k):
+        information = counts.size * mean / (1 + mean / k)  # of the logarithm of the mean
+        return stats.nbinom.logpmf(counts, k, k / (k + mean)).sum() - np.log(information + 1) / 2
+
+    best, *ends = result.intervals.loc["k"]
+    top = max(map(height, np.geomspace(1, 30, 500)))
+    assert best == pytest.approx(found.dispersion["X"])
+    assert [top - height(k) for k in ends] == pytest.approx([result.cutoff] * 2, rel=0.02)
+
+
+def test_a_peak_is_sought_only_within_the_period():
+    days = np.arange(1, 15)
+    ill = np.random.default_rng(0).poisson(1000 * np.exp(-0.2 * days))
+    data = {"I": Observed(pd.Series(ill, days), noise="poisson")}
+    found = fit(
+        Model({"I ->": "g * I"}), data, parameters={"g": Free(1, 0.01, 5)}, initial={"I": 1000}
+    )
+    asked = {"quantities": {"peak": "peak(I)"}, "times": [5, 10]}
+    expected = pytest.approx(1000 * np.exp(-5 * found.estimates["g"]))
+    assert profile(found, **asked).intervals.at["peak", "estimate"] == expected
+    assert bootstrap(found, replicates=20).intervals(**asked).at["peak", "estimate"] == expected

@@ -33,7 +33,8 @@ def as_dates(times: Any, name: str, *, numbered: bool = False, clock: bool = Fal
     """
     index = as_index(times)
     if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
-        return index.tz_localize(None) if clock else index.tz_localize(None).normalize()
+        index = index.tz_localize(None) if index.tz else index
+        return index if clock or index.is_normalized else index.normalize()
     if numbered and not index.hasnans:
         return index
     raise EpibookError(
@@ -68,9 +69,10 @@ def as_counts(series: pd.Series, name: str, advice: str = "", *, signed: bool = 
 
     With `signed`, it may hold any finite numbers.
     """
-    values = pd.to_numeric(series, errors="coerce").to_numpy(float, na_value=np.nan)
+    numbers = series if series.dtype.kind in "if" else pd.to_numeric(series, errors="coerce")
+    values = numbers.to_numpy(float, na_value=np.nan)
     usable = np.isfinite(values) if signed else (values >= 0) & (values <= _LARGEST)
-    if (wrong := series.notna().to_numpy() & ~usable).any():
+    if (wrong := pd.notna(series.array) & ~usable).any():
         wanted = "a number" if signed else "a count of people, not negative"
         raise EpibookError(
             f"On {name_day(series.index[wrong][0])}, {name} is {series[wrong].iloc[0]}. Give "

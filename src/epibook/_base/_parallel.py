@@ -74,11 +74,14 @@ def spread(
     should prefer "processes". Inside `joblib.parallel_config`, its back end and its number of
     jobs are used.
     """
+    if len(pieces) == 1:
+        yield shared(work)(pieces[0])
+        return
     if jobs is None:
         jobs = joblib.parallel.get_active_backend()[1]
     backend = joblib.parallel.get_active_backend(prefer=prefer)[0]
     run = joblib.Parallel(
-        n_jobs=1 if len(pieces) == 1 else jobs or -1,
+        n_jobs=jobs or -1,
         prefer=prefer,
         return_as="generator" if backend.supports_return_generator else "list",
     )

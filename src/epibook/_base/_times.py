@@ -19,6 +19,8 @@ _ISO_DATE = re.compile(r"\s*\d{4}-\d\d?-\d\d?([T ]\d\d?:[\d:.]+(Z|[-+][\d:]+)?)?
 def as_index(times: Times) -> pd.Index:
     """Return the times as an index named ``t``, or ``date`` if they are dates."""
     try:
+        if isinstance(times, pd.DatetimeIndex):
+            return times.rename("date")
         index = pd.Index(times if hasattr(times, "__len__") else list(times))
         if isinstance(index, pd.PeriodIndex):
             return index.to_timestamp(how="end").normalize().rename("date")
@@ -39,11 +41,11 @@ def as_index(times: Times) -> pd.Index:
 def as_days(index: pd.Index, start: pd.Timestamp | None = None) -> Array:
     """Return model time. Dates count in days from `start`, by default the first of them."""
     if isinstance(index, pd.DatetimeIndex):
-        dates = index.tz_localize(None).to_numpy()
+        dates = (index.tz_localize(None) if index.tz else index).values
         first = dates[:1] if start is None else start.tz_localize(None).to_datetime64()
         index = (dates - first) / np.timedelta64(1, "D")
     days = np.array(index, float)
-    if not days.size or not np.isfinite(days).all() or (np.diff(days) <= 0).any():
+    if not days.size or not np.isfinite(days).all() or (days[1:] <= days[:-1]).any():
         raise ModelError(
             "The times must be one or more finite values in rising order, with no repeats. "
             "Sort them and drop the duplicates."

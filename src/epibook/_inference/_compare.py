@@ -17,10 +17,9 @@ from epibook._base._types import Array
 from epibook._inference._data import Observations, Points
 from epibook._inference._fit import Fit
 from epibook._inference._iterated import IteratedFit
-from epibook._inference._problem import check_for_intervals
 
 _RELIABLE = 0.7  # the largest Pareto k at which importance sampling can be trusted
-_DRAWS = 4000
+_DRAWS, _UNSURE = 4000, {"unsettled", "unconverged"}
 
 
 def compare(results: Mapping[str, Any]) -> pd.DataFrame:
@@ -74,26 +73,18 @@ def compare(results: Mapping[str, Any]) -> pd.DataFrame:
             "AIC and leave-one-out cannot be compared. Give only fits, or only posteriors."
         )
     table = _by_aic(results) if all(fits) else _by_leave_one_out(results, data)
-    notes = {name: "" if _converged(r) else tr("not converged") for name, r in results.items()}
-    table = table.assign(note=pd.Series(notes)) if any(notes.values()) else table
+    if unsure := [n for n, r in results.items() if _UNSURE & {doubt.code for doubt in r.warnings}]:
+        table["note"] = np.where(table.index.isin(unsure), tr("not converged"), "")
     return table.sort_values("difference", kind="stable")
 
 
-def _converged(result: Any) -> bool:
-    return not any(doubt.code in ("unsettled", "unconverged") for doubt in result.warnings)
-
-
 def _data_of(name: str, result: Any) -> Observations:
-    if isinstance(result, IteratedFit):
-        result._check_for("compare")
-        return result._problem.data
-    if not isinstance(result, Fit) and getattr(result, "_kind", "") != "posterior":
+    if not isinstance(result, Fit | IteratedFit) and getattr(result, "_kind", "") != "posterior":
         raise EpibookError(
             f"{name!r} is a {type(result).__name__}. Give the results of fit, iterated_filter or "
             "posterior."
         )
-    if isinstance(fit := getattr(result, "fit", result), Fit):
-        check_for_intervals(fit, "compare")
+    getattr(result, "fit", result)._check_for("compare")
     return result._problem.data
 
 

@@ -18,13 +18,15 @@ from epibook._base._display import Summarised
 from epibook._base._errors import Doubt, EpibookError, tails, warn, whole_number
 from epibook._base._language import tr
 from epibook._base._parallel import slices, spread
-from epibook._base._times import Times, as_days, as_index
+from epibook._base._times import Times, as_index
 from epibook._base._types import Array
 from epibook._inference import _noise
+from epibook._inference._estimate import check_for
 from epibook._inference._fit import Fit
 from epibook._inference._minimise import Optimum, minimise
 from epibook._inference._places import by_place, placed
-from epibook._inference._problem import Problem, check_for_intervals
+from epibook._inference._problem import Problem
+from epibook._inference._profiler import dispersions
 from epibook._inference._scenario import Scenario
 from epibook._solving._inputs import Values
 from epibook._solving._quantities import Quantities
@@ -35,6 +37,7 @@ class Samples(Summarised):
     """Sets of a fit's free values, and the curves and quantities that follow from each."""
 
     converged = True
+    _unchanged: Any  # in a scenario, the sets as they were
 
     def __init__(self, fit: Fit, z: Array, seed: int) -> None:
         self.fit, self._problem, self._z, self._seed = fit, fit._problem, z, seed
@@ -63,7 +66,7 @@ class Samples(Summarised):
         return used or {name: np.full(len(z), x) for name, x in self._inputs.values.items()}
 
     def _curves(self, z: Array, column: str, days: Array) -> Array:
-        """Return shape (set, day), for `days` that begin at zero."""
+        """Return shape (set, day)."""
         solver = Solver(self._inputs.system, self._problem.grid(days), [column])
         values = solver.many(*self._inputs.arrays(self._changes(z)))[:, :, 0]
         solver.report(len(values))
@@ -71,8 +74,7 @@ class Samples(Summarised):
 
     def _at(self, column: str, index: pd.Index, increments: bool, z: Array) -> Array:
         """Return a column, or its rises, at the times of `index`: shape (set, time)."""
-        days, rows = self.fit._grid(index)
-        values = self._curves(z, column, days)[:, rows]
+        values = self._curves(z, column, self.fit._days(index))
         return np.diff(values, axis=1, prepend=np.nan) if increments else values
 
     def _reach(self, level: float) -> Array:
@@ -163,8 +165,8 @@ class Samples(Summarised):
             return np.hstack(
                 [self.at(p)._derived(z[:, problem.axes[p]], q, times) for p, q in each]
             )
-        days = problem.data.times if times is None else self.fit._grid(as_index(times))[0]
-        return Quantities(problem.model, quantities).compute(self._inputs, self._changes(z), days)
+        wanted = Quantities(problem.model, quantities)
+        return wanted.compute(self._inputs, self._changes(z), self.fit._period(times))
 
     def _labels(self, quantities: Mapping[str, str]) -> list[str]:
         return [label for own in placed(self._problem, quantities).values() for label in own]
@@ -188,11 +190,9 @@ class Samples(Summarised):
             its last report, and is NaN before that.
         """
         problem, index = self._problem, as_index(times)
-        self.fit._grid(index)
-        wanted = as_days(index, self.fit.start)
+        days = wanted = self.fit._days(index)
         series = problem.data.series.get(column)
         anchored = noise and series is not None and series.begin is not None and not increments
-        days = np.union1d(wanted, [0.0])
         if anchored and series is not None:  # noise accumulates day by day after the last report
             days = np.union1d(days, np.arange(series.end[-1], wanted[-1] + 1))
         values = self._curves(self._z, column, days)
@@ -327,7 +327,7 @@ def bootstrap(
     >>> round(float(refits.samples["beta"].median()), 1)
     1.7
     """
-    check_for_intervals(fit, "bootstrap")
+    check_for("bootstrap", fit)
     problem, count = fit._problem, whole_number("replicates", replicates, 2)
     y, z = simulated(fit, count, seed), fit._optima
     pieces = [y[part] for part in slices(count, _TOGETHER)]
@@ -385,7 +385,8 @@ def _variance(fit: Fit) -> float:
 class Bootstrap(Samples):
     """The result of `bootstrap`. It displays as a table of 95% intervals.
 
-    An end of an interval is infinite where only the search's bound stops it.
+    An end of an interval is infinite where only the search's bound stops it. A dispersion has the
+    interval of `profile`: each refit follows its noise too closely, so their k is too high.
 
     Attributes
     ----------
@@ -410,13 +411,10 @@ class Bootstrap(Samples):
             reached = problem.on_bounds(problem.scaled(table[side][problem.names].to_numpy()))
             names = [n for n in reached if reached[n] == side and not problem.is_physical(n, side)]
             table.loc[names, side] = beyond
-        # A refit follows the noise too closely, as the fit did, so its 1/k is too low twice over.
-        refitted = np.exp(-self._z[:, len(problem.names) :])
-        for name, typical in zip(problem.noises, np.median(refitted, axis=0), strict=True):
-            best, *ends = 1 / table.loc[name].to_numpy(float)
-            lower, upper = 1 / (np.array(ends) + 2 * max(best - typical, 0))
-            poisson = ends[1] < 1.01 / _noise.DISPERSION_RANGE[1]
-            table.loc[name, ["lower", "upper"]] = lower, np.inf if poisson else max(upper, 1 / best)
+        if problem.noises:
+            whole = self.fit._whole._problem
+            own = [whole.noises[whole.data.dispersed.index(k)] for k in problem.data.dispersed]
+            table.loc[problem.noises] = dispersions(self.fit._whole, own, level)
         table.loc[self.fit._unknowable, ["lower", "upper"]] = [-np.inf, np.inf]
         return table
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -16,7 +15,7 @@ from epibook._base._language import label, listed, tr
 from epibook._base._times import Times
 from epibook.plots._figure import Target, figure
 from epibook.plots._marks import band, curve, points
-from epibook.plots._results import stems
+from epibook.plots._results import panels, stems
 
 if TYPE_CHECKING:
     from epibook._inference._data import Points
@@ -30,29 +29,14 @@ def small_panels(
     title: str, alt: str, names: Sequence[str], to: Target | None, *, dated: bool, log: bool = False
 ) -> Iterator[list[Any]]:
     """Yield a small panel over time for each name, which is its title."""
-    columns = min(len(names), 2 if len(names) < 9 else 3)
-    rows = math.ceil(len(names) / columns)
-    with figure(
-        title,
-        alt=alt,
-        xlabel="" if dated else tr("time"),
-        rows=rows,
-        columns=columns,
-        height=1.4 + 1.15 * rows,
-        log=log,
-        to=to,
-        sharex=True,
-        squeeze=False,
-    ) as axes:
-        for ax, name in zip(axes.flat, names, strict=False):
+    options = {"alt": alt, "xlabel": "" if dated else tr("time"), "log": log, "to": to}
+    with panels(title, len(names), 2, (1.4, 1.15), sharex=True, **options) as axes:
+        for ax, name in zip(axes, names, strict=True):
             ax.set_title(name, size=10, parse_math=False)
             ax.tick_params(labelsize=9)
             if not log:
                 ax.locator_params(axis="y", nbins=2)
-        for i in range(len(names), axes.size):
-            axes.flat[i].set_visible(False)
-            axes.flat[i - columns].tick_params(labelbottom=True)
-        yield list(axes.flat[: len(names)])
+        yield axes
 
 
 def panel_titles(fit: Fit) -> list[str]:
@@ -104,22 +88,14 @@ def fitted(fit: Fit, title: str, to: Target | None) -> None:
 def marginals(result: Posterior, title: str, alt: str, to: Target | None) -> None:
     """Show a panel per value: the share of the prior and of the posterior in each bin."""
     priors = [prior for prior in result._priors.each if prior.name in result._values]
-    columns = min(len(priors), 2 if len(priors) < 11 else 3)
-    rows = math.ceil(len(priors) / columns)
-    with figure(
+    usual = tr("Histograms of the posterior of {names}, with each prior.")
+    title, alt = (
         title or tr("Priors and posteriors"),
-        alt=alt
-        or tr(
-            "Histograms of the posterior of {names}, with each prior.", names=listed(result._values)
-        ),
-        ylabel=tr("share of the draws"),
-        rows=rows,
-        columns=columns,
-        height=1.3 + 1.6 * rows,
-        to=to,
-        squeeze=False,
-    ) as axes:
-        for ax, prior in zip(axes.flat, priors, strict=False):
+        alt or usual.format(names=listed(result._values)),
+    )
+    unit = tr("share of the draws")
+    with panels(title, len(priors), 2, (1.3, 1.6), alt=alt, ylabel=unit, to=to) as axes:
+        for ax, prior in zip(axes, priors, strict=True):
             draws = result._values[prior.name]
             inner = np.quantile(draws, [0.002, 0.998])
             ends = np.r_[inner, prior.ppf(np.array([0.025, 0.975]))]
@@ -138,8 +114,6 @@ def marginals(result: Posterior, title: str, alt: str, to: Target | None) -> Non
                 ax.xaxis.get_major_locator().set_params(numticks=4)
             else:
                 ax.locator_params(axis="x", nbins=4)
-        for ax in axes.flat[len(priors) :]:
-            ax.set_visible(False)
 
 
 def predictive(

@@ -4,20 +4,20 @@ The estimate minimises −Σ log p(yᵢ | μᵢ(θ)), where μ(θ) is the model'
 of `Observed`. `_search` chooses the starts, and `_minimise` advances them together.
 """
 
-import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epibook._base._display import Summarised, digits
+from epibook._base._display import digits
 from epibook._base._errors import EpibookError, warn
 from epibook._base._language import tr
-from epibook._base._times import DAY, Times, as_days, as_index
+from epibook._base._times import DAY, Times, as_index
 from epibook._base._types import Array
 from epibook._inference import _doubts
 from epibook._inference._data import Data
+from epibook._inference._estimate import Estimate
 from epibook._inference._identifiability import dependencies, sensitivities
 from epibook._inference._places import by_place, checked_place, problem_for, split_name
 from epibook._inference._problem import Problem
@@ -95,7 +95,7 @@ def fit(
     return result
 
 
-class Fit(Summarised):
+class Fit(Estimate):
     """The result of `fit`. It displays as a table of estimates.
 
     Attributes
@@ -130,6 +130,8 @@ class Fit(Summarised):
         Each also has the ``code`` of its `EpibookWarning`.
     """
 
+    _takers = ("bootstrap", "identifiability", "posterior", "profile")
+
     def __init__(
         self,
         problem: Problem,
@@ -139,15 +141,13 @@ class Fit(Summarised):
         checks: bool = False,
         rivals: Array | None = None,
     ) -> None:
-        self._problem, self.model, self.start = problem, problem.model, problem.start
-        self.converged, self._checks, self._whole = converged, checks, self
+        self.converged, self._checks = converged, checks
         slopes = sensitivities(problem, z, problem.names)
         idle, groups = dependencies(slopes, problem.names)
         self._unknowable = [*idle, *(name for group in groups for name in group)]
-        self._z = z = _tidy(problem, z, idle)
+        self._hold(problem, z := _tidy(problem, z, idle))
         # Where values act as one, the optima form a ridge, and its points are no rivals.
         self._optima = np.vstack([z] if rivals is None or groups else [z, *rivals])
-        self.places = list(problem.places) if problem.several else []
         self._parts = {place: self._part(place) for place in self.places}
         self._name_values()
         self._measure()
@@ -164,13 +164,11 @@ class Fit(Summarised):
         self.warnings = _doubts.gathered(self.warnings, self.places)
 
     def _part(self, place: str) -> "Fit":
-        part, axes = copy.copy(self), self._problem.axes[place]
-        part._problem, part.places, part._parts = self._problem.places[place], [], {}
-        part._z, part._optima, part._notes = self._z[axes], self._optima[:, axes], {}
+        part = super()._part(place)
+        part._optima, part._notes, part._parts = self._optima[:, self._problem.axes[place]], {}, {}
         part._unknowable = [
             name for name in part._problem.names if {name, f"{name}[{place}]"} & {*self._unknowable}
         ]
-        part.start = part._problem.start
         part._name_values()
         part._measure()
         part.aic = np.nan
@@ -182,8 +180,6 @@ class Fit(Summarised):
 
     def _name_values(self) -> None:
         """Put the estimates in their places among the values that were given."""
-        problem = self._problem
-        self.estimates = pd.Series(problem.natural(self._z), index=problem.names, name="estimate")
         if self.places:
             self.parameters, self.initial = self._merged("parameters"), self._merged("initial")
             self.values, self.dates, self._texts, self._schedules = (
@@ -191,10 +187,12 @@ class Fit(Summarised):
                 for kind in ("values", "dates", "_texts", "_schedules")
             )
             return
-        inputs = problem.inputs
+        inputs = self._problem.inputs
         self._texts, self._schedules = inputs.texts, inputs.schedules
         own = [start_name(state) for state in self.model.states]
-        values = inputs.values | self.estimates.to_dict()
+        values = inputs.values | dict(
+            zip(self._problem.names, self.estimates.tolist(), strict=True)
+        )
         self.values = {n: v for n, v in values.items() if n in own or n not in inputs.starts}
         self.dates = {name: (self.start + values[name] * DAY).round("s") for name in inputs.dates}
         given = inputs.texts | self.values | self.dates | inputs.schedules
@@ -221,10 +219,7 @@ class Fit(Summarised):
     def _measure(self) -> None:
         """Compute how well the estimate, and each other optimum, fits."""
         problem, data = self._problem, self._problem.data
-        self._mean, self.dispersion = (
-            problem.predict(self._z[np.newaxis]),
-            data.dispersions(self._z),
-        )
+        self._mean = problem.predict(self._z[np.newaxis])
         self.increments = [name for name, s in data.series.items() if s.observed.increments]
         weights = np.where(data.weights > 0, data.weights, 1)
         self.squared_error = float(weights @ (data.y - self._mean[0]) ** 2)
@@ -246,14 +241,13 @@ class Fit(Summarised):
 
         An observed flow has a column too: its running total of reports since the start.
         """
-        index, problem = as_index(times), self._problem
-        days, rows = self._grid(index)
+        problem, days = self._problem, self._days(times)
         solver = Solver(problem.inputs.system, problem.grid(days), problem.inputs.system.columns)
-        run = solver.one(*problem.inputs.arrays(problem.changes(self._z[np.newaxis])))
+        run = solver.one(*problem.inputs.arrays(problem.changes(self._z[None])), compiled=True)
         solver.report(1)
         columns = zip(solver.columns, run.T[:, np.newaxis], strict=True)
-        seen = {name: problem.as_seen(name, y, solver.times, days)[0, rows] for name, y in columns}
-        return pd.DataFrame(seen, index=index)
+        seen = [problem.as_seen(name, y, solver.times, days)[0] for name, y in columns]
+        return pd.DataFrame(np.transpose(seen), as_index(times), solver.columns)
 
     def summary(self) -> str:
         """Return a report as text: the estimates, the values held, the quality and the warnings."""
@@ -318,14 +312,20 @@ class Fit(Summarised):
         first, *rest = (series.index for series in problem.data.series.values())
         return pd.DataFrame(table, index=first.append(rest))
 
-    def _grid(self, index: pd.Index) -> tuple[Array, slice]:
-        """Return model times that begin at zero, and which of them are those of `index`."""
-        if isinstance(index, pd.DatetimeIndex) and self.start is None:
-            raise EpibookError("This fit's data had no dates. Give the times as numbers.")
-        days = as_days(index, self.start)
-        if days[0] < 0:
-            raise EpibookError(f"{index[0]} is before the fit's start. Begin at {self.start or 0}.")
-        return (np.r_[0.0, days], slice(1, None)) if days[0] else (days, slice(None))
+    def _check_for(self, method: str) -> None:
+        """Refuse a fit to a running total too, since its errors are not independent."""
+        super()._check_for(method)
+        places = self._problem.places.values() if self._checks else ()
+        for series in (s for one in places for s in one.data.series.values() if s.begin is None):
+            name, steps = series.name, np.diff(series.y)
+            rising = (steps > 0).sum() >= max(4, 10 * (steps < 0).sum())
+            if rising and method != "identifiability" and self.model._system.accumulates(name):
+                raise EpibookError(
+                    f"{name} is a running total, so each of its errors lasts, and intervals from "
+                    "this fit would be far too narrow. Fit its rises: Observed(totals, "
+                    "noise='negbin', increments=True). To repeat somebody else's method, give fit "
+                    "checks=False."
+                )
 
     def _summary(self) -> tuple[pd.DataFrame, str]:
         table = self.estimates.to_frame()

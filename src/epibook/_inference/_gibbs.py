@@ -139,6 +139,5 @@ class Gibbs:
             for steps in _WARM_UP:
                 w = advance(w, steps, 1)[-1]
             run = until_settled(advance, w, draws, max_steps, 1, bar)
-        return Chains(
-            run.w[:, : self.size], run.r_hat[: self.size], run.effective[: self.size], run.steps
-        )
+        w, r_hat, effective, settled = (x[..., : self.size] for x in run[:4])
+        return Chains(w, r_hat, effective, settled, run.steps)

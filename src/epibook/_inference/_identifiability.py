@@ -13,7 +13,8 @@ import numpy as np
 
 from epibook._base._language import listed, tr
 from epibook._base._types import Array
-from epibook._inference._problem import Problem, check_for_intervals
+from epibook._inference._estimate import check_for
+from epibook._inference._problem import Problem
 
 if TYPE_CHECKING:
     from epibook._inference._fit import Fit
@@ -57,7 +58,7 @@ def identifiability(fit: "Fit") -> Identifiability:
     Parameters that were held fixed are included, since an estimate can rest on such a choice.
     Use `profile` to see how far each value can go.
     """
-    check_for_intervals(fit, "identifiability", any_data=True)
+    check_for("identifiability", fit)
     problem = fit._problem
     held = {
         name: None

@@ -21,10 +21,10 @@ from epibook._base._errors import Doubt, EpibookError, warn, whole_number
 from epibook._base._in_kernel import shared
 from epibook._base._language import tr
 from epibook._base._parallel import in_threads, progress
-from epibook._base._times import DAY, is_date
 from epibook._base._types import Array
 from epibook._inference._data import Data
-from epibook._inference._particles import Filtered, RandomResult
+from epibook._inference._estimate import Estimate
+from epibook._inference._particles import Filtered
 from epibook._inference._problem import Coordinates
 from epibook._inference._swarm import HiddenModel, checked_particles, each_hidden, hidden_for
 from epibook._solving._inputs import Values
@@ -117,7 +117,6 @@ def search(
     iterations: int,
     seed: list[int],
     bar: Any,
-    *,
     held: int | None = None,
     steps: list[float] | None = None,
     jobs: int | None = 1,
@@ -160,7 +159,7 @@ def end_of(trace: Array) -> Array:
     return trace[-max(len(trace) // 6, 1) :, :-1].mean(axis=0)
 
 
-class IteratedFit(RandomResult):
+class IteratedFit(Estimate):
     """The result of `iterated_filter`. It displays as a table of estimates.
 
     Attributes
@@ -183,6 +182,8 @@ class IteratedFit(RandomResult):
     warnings : list of str
         Each also has the ``code`` of its `EpibookWarning`.
     """
+
+    _takers = ("posterior", "profile")
 
     def __init__(
         self,
@@ -220,13 +221,6 @@ class IteratedFit(RandomResult):
         # The swarm is reflected at a bound, so it stops a little short of one.
         self.warnings += hidden.doubts_of_bounds(z[best], within=3 * _LAST_SD)
 
-    def _hold(self, problem: Any, z: Array) -> None:
-        super()._hold(problem, z)
-        self.estimates = pd.Series(problem.natural(z), problem.names, name="estimate")
-        self.dispersion = problem.data.dispersions(z)
-        dated = (name for name, free in problem._given.items() if is_date(free.guess))
-        self.dates = {name: (self.start + self.estimates[name] * DAY).round("s") for name in dated}
-
     def at(self, place: str) -> "IteratedFit":
         """Return one of several places, with its own estimates and filter."""
         part = self._part(place)
@@ -235,9 +229,7 @@ class IteratedFit(RandomResult):
         return part
 
     def _check_for(self, method: str) -> None:
-        """Refuse a result from which no interval can be made."""
-        if np.isnan(self.aic):
-            raise EpibookError(f"This is one place of a larger fit. Give the whole to {method}.")
+        super()._check_for(method)
         if np.isinf(self.log_likelihood):
             raise EpibookError(
                 f"No particle could have given the reports, so there is no fit for {method}. Run "

@@ -9,8 +9,10 @@ The data may come in blocks, such as places, which each depend on a few coordina
 are taken block by block, so their cost grows only in proportion to the blocks.
 """
 
+import math
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, Protocol
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,15 +21,25 @@ from epibook._base._types import Array
 
 Flags = NDArray[np.bool_]
 _STEP = 1e-6  # of the finite differences
+_NUDGES = np.array([0.01, -0.01])  # the same, for a dispersion
 _LONGEST = 1.5  # no value changes more than about fourfold in one step
 _FEW_RUNS = 64  # up to here, a call to the solver costs more than its runs
 
 
-class Block(NamedTuple):
+class Block:
     """A stretch of the data. `predict` gives its means from the coordinates in `axes` alone."""
 
-    predict: Callable[[Array], Array]
-    axes: NDArray[np.intp]
+    def __init__(self, predict: Callable[[Array], Array], axes: NDArray[np.intp]) -> None:
+        self.predict, self.steps = predict, np.eye(axes.size + 1, axes.size, -1)
+        leading = axes.tolist() == list(range(axes.size))  # then a slice does, and is quicker
+        self.axes: Any = slice(axes.size) if leading else axes
+        self.square = slice(None), self.axes if leading else axes[:, np.newaxis], self.axes
+
+    def around(self, z: Array, shift: Array, first: int) -> Array:
+        """Return the means at `z` and after a step along each axis, from the `first` of those."""
+        points = z[:, np.newaxis, self.axes] + shift[:, np.newaxis, self.axes] * self.steps[first:]
+        means = self.predict(points.reshape(len(z) * points.shape[1], points.shape[2]))
+        return means.reshape(*points.shape[:2], means.shape[1])
 
 
 class Objective(Protocol):
@@ -71,151 +83,128 @@ def minimise(
     """
     lower, upper, free = objective.lower, objective.upper, len(objective.names)
     z = np.clip(z, lower, upper)
-    count, size = z.shape
-    y = np.broadcast_to(y, (count, y.shape[-1]))
+    y = np.broadcast_to(y, (len(z), y.shape[-1]))
     frozen = np.zeros(z.shape, bool) if frozen is None else frozen
-    gradient, hessian = np.zeros(z.shape), np.zeros((count, size, size))
-    damping, growth = np.full(count, 1e-4), np.full(count, 2.0)
-    crawling = np.zeros(count, int)
-    noises = [i for i in range(free, size) if not frozen[:, i].all()]
+    noises = [i for i in range(free, z.shape[1]) if not frozen[:, i].all()]
     with np.errstate(all="ignore"):
-        mean, nearby = _try(objective, z)
-        loss = objective.loss(z, mean, y)
-        active = np.isfinite(loss)
-        moved, nearby = np.flatnonzero(active), [each[active] for each in nearby]
+        attempt = partial(_Trial, objective, objective.blocks, noises)
+        trial = attempt(z, y)
+        ends = Optimum(z, trial.loss.copy(), np.isfinite(trial.loss))
+        rows = np.flatnonzero(ends.converged)  # from here on, arrays hold only the running searches
+        if not rows.size:
+            return ends
+        (g, h), here, loss = trial.slopes(rows), z[rows], trial.loss[rows]
+        y, frozen = y[rows], frozen[rows]
+        damping, growth, crawling = np.outer([1e-4, 2, 0], np.ones(rows.size))
         for _ in range(steps):
-            if moved.size:
-                gradient[moved], hessian[moved] = _slopes(
-                    objective, z[moved], mean[moved], loss[moved], y[moved], nearby, noises
-                )
-            rows = np.flatnonzero(active)
-            if not rows.size:
-                break
-            here, g, h = z[rows], gradient[rows], hessian[rows]
-            held = frozen[rows] | ((here <= lower) & (g > 0)) | ((here >= upper) & (g < 0))
-            step = _step(g, h, damping[rows], held, lower - here, upper - here, free)
-            promised = -(step * (g + (h @ step[:, :, np.newaxis])[:, :, 0] / 2)).sum(axis=1)
-
-            trial = np.minimum(np.maximum(here + step, lower), upper)
-            trial_mean, nearby = _try(objective, trial)
-            trial_loss = objective.loss(trial, trial_mean, y[rows])
-            gain = loss[rows] - trial_loss
+            least, most = lower - here, upper - here
+            held = frozen | (np.where(g > 0, least, np.where(g < 0, most, 1)) == 0)
+            step = _step(g, h, damping, held, least, most, free)
+            promised = -np.vecdot(step, g + np.vecdot(h, step[:, np.newaxis]) / 2)
+            trial = attempt(np.minimum(np.maximum(here + step, lower), upper), y)
+            gain = loss - trial.loss
             better = gain > 0
-            moved = rows[better]
-            z[moved], mean[moved], loss[moved] = (
-                trial[better],
-                trial_mean[better],
-                trial_loss[better],
-            )
+            np.copyto(here, trial.z, where=better[:, np.newaxis])
+            loss = np.fmin(loss, trial.loss)
 
             # Nielsen's (1999) rule, with a faster fall after a step that kept its promise.
-            kept = np.fmin(np.fmax(gain / promised, 0), 1)
-            damping[rows] *= np.where(
-                better, np.maximum(0.1, 1 - (2 * kept - 1) ** 3), growth[rows]
-            )
-            damping[rows] = np.maximum(damping[rows], 1e-15)
-            growth[rows] = np.where(better, 2, 2 * growth[rows])
+            kept = np.fmax(gain / promised, 0)
+            change = np.where(better, np.maximum(0.1, 1 - (2 * kept - 1) ** 3), growth)
+            damping, growth = np.maximum(damping * change, 1e-15), np.where(better, 2, 2 * growth)
             idle = (np.abs(promised) < tolerance) | (better & (gain < tolerance))
-            crawling[rows] = np.where(idle, crawling[rows] + 1, 0)
-            active[rows] = (crawling[rows] < 3) & (damping[rows] < 1e12)
-            moved = moved[active[moved]]
-            nearby = [each[better & active[rows]] for each in nearby]
-    return Optimum(z, loss, np.isfinite(loss) & ~active)
+            arrived = (np.abs(promised) < tolerance / 1000) & (damping < 1e-6)  # on no ridge either
+            crawling = (crawling + 1 + 2 * arrived) * idle
+            going = (crawling < 3) & (damping < 1e12)
+            if (moved := np.count_nonzero(better := better & going)) == rows.size:
+                g, h = trial.slopes(slice(None))
+                continue
+            if moved:
+                g[better], h[better] = trial.slopes(better)
+            if np.count_nonzero(going) < rows.size:
+                ends.z[rows], ends.loss[rows] = here, loss
+                if not going.any():
+                    return ends
+                state = rows, here, loss, y, frozen, g, h, damping, growth, crawling
+                rows, here, loss, y, frozen, g, h, damping, growth, crawling = (
+                    x[going] for x in state
+                )
+    ends.z[rows], ends.loss[rows], ends.converged[rows] = here, loss, False
+    return ends
 
 
 def information(objective: Objective, z: Array, y: Array) -> Array:
     """Return the Fisher information of the coordinates, at one candidate."""
-    z, y, noises = z[np.newaxis], y[np.newaxis], list(range(len(objective.names), z.size))
+    noises = list(range(len(objective.names), z.size))
     with np.errstate(all="ignore"):
-        mean, nearby = _try(objective, z)
-        return _slopes(objective, z, mean, objective.loss(z, mean, y), y, nearby, noises)[1][0]
+        return _Trial(objective, objective.blocks, noises, z[None], y[None]).slopes([0])[1][0]
 
 
-def _shifts(objective: Objective, z: Array) -> Array:
-    """Return the steps of the finite differences."""
-    return np.where(z + _STEP > objective.upper, -_STEP, _STEP)
+class _Trial:
+    """The loss at each row of `z`. Its neighbours are solved too, if that spares a second call."""
 
+    def __init__(
+        self, objective: Objective, blocks: list[Block], noises: list[int], z: Array, y: Array
+    ) -> None:
+        self.objective, self.blocks, self.noises, self.z, self.y = objective, blocks, noises, z, y
+        self.shift = np.where(z + _STEP > objective.upper, -_STEP, _STEP)
+        few = len(z) * (min(len(block.steps) for block in blocks) - 1) <= _FEW_RUNS
+        self.nearby = [block.around(z, self.shift, 0) for block in blocks] if few else []
+        means = [x[:, 0] for x in self.nearby] or [b.predict(z[:, b.axes]) for b in blocks]
+        self.mean = np.concatenate(means, axis=1)
+        self.loss = objective.loss(z, self.mean, y)
 
-def _around(block: Block, z: Array, shift: Array, *, centre: bool) -> Array:
-    """Return a block's means after a step along each axis, shape (row, axis, point).
-
-    With `centre`, its means at `z` come first.
-    """
-    size = block.axes.size
-    steps = np.eye(size + centre, size, -int(centre))
-    points = z[:, np.newaxis, block.axes] + shift[:, np.newaxis, block.axes] * steps
-    means = block.predict(points.reshape(len(z) * len(steps), size))
-    return means.reshape(len(z), len(steps), means.shape[1])
-
-
-def _try(objective: Objective, z: Array) -> tuple[Array, list[Array]]:
-    """Return the means at `z` and, if that costs less than a second call, at its neighbours."""
-    blocks = objective.blocks
-    if len(z) * min(block.axes.size for block in blocks) > _FEW_RUNS:
-        return np.hstack([block.predict(z[:, block.axes]) for block in blocks]), []
-    shift = _shifts(objective, z)
-    means = [_around(block, z, shift, centre=True) for block in blocks]
-    return np.hstack([each[:, 0] for each in means]), [each[:, 1:] for each in means]
-
-
-def _slopes(
-    objective: Objective,
-    z: Array,
-    mean: Array,
-    here: Array,
-    y: Array,
-    nearby: list[Array],
-    noises: list[int],
-) -> tuple[Array, Array]:
-    """Return the loss's gradient and its expected second derivatives. The loss at `z` is `here`."""
-    (count, size), shift, end = z.shape, _shifts(objective, z), 0
-    gradient, hessian = np.zeros(z.shape), np.zeros((count, size, size))
-    precision, errors = objective.precision(z, mean, y), (mean - y)[:, :, np.newaxis]
-    for i, block in enumerate(objective.blocks):
-        around = nearby[i] if nearby else _around(block, z, shift, centre=False)
-        part, end = slice(end, end + around.shape[2]), end + around.shape[2]
-        change = around - mean[:, None, part]
-        change[~np.isfinite(change)] = 0
-        # A change within rounding is no slope: following it would make a useless value wander.
-        felt = (np.abs(change) > 1e-12 * np.abs(mean[:, None, part]) + 1e-300).any(axis=2)
-        jacobian = change * (felt / shift[:, block.axes])[:, :, np.newaxis]
-        weighted = jacobian * precision[:, np.newaxis, part]
-        gradient[:, block.axes] += (weighted @ errors[:, part])[:, :, 0]
-        hessian[:, block.axes[:, None], block.axes] += weighted @ jacobian.transpose(0, 2, 1)
-    # A dispersion does not move the mean, and is orthogonal to what does.
-    for i in noises:
-        nudge = 0.01 * (np.arange(size) == i)
-        up, down = objective.loss(z + nudge, mean, y), objective.loss(z - nudge, mean, y)
-        gradient[:, i] = (up - down) / 0.02
-        bend = np.abs(up - 2 * here + down) / 0.01**2
-        hessian[:, i, i] = np.maximum(bend, np.abs(gradient[:, i]) / _LONGEST)
-    broken = ~np.isfinite(gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
-    gradient[broken] = hessian[broken] = 0
-    return gradient, hessian
+    def slopes(self, rows: Any) -> tuple[Array, Array]:
+        """Return the loss's gradient and its expected second derivatives, in some rows."""
+        z, mean, y, shift, end = self.z[rows], self.mean[rows], self.y[rows], self.shift[rows], 0
+        gradient, hessian = np.zeros(z.shape), np.zeros((*z.shape, z.shape[1]))
+        precision, errors = self.objective.precision(z, mean, y)[:, np.newaxis], mean - y
+        for i, block in enumerate(self.blocks):
+            around = self.nearby[i][rows, 1:] if self.nearby else block.around(z, shift, 1)
+            part, end = slice(end, end + around.shape[2]), end + around.shape[2]
+            change = around - (centre := mean[:, np.newaxis, part])
+            change[~np.isfinite(change)] = 0
+            # A change within rounding is no slope: following it would make a useless value wander.
+            felt = (np.abs(change) > 1e-12 * np.abs(centre) + 1e-300).any(axis=2)
+            jacobian = change * (felt / shift[:, block.axes])[:, :, np.newaxis]
+            weighted = jacobian * precision[:, :, part]
+            gradient[:, block.axes] += np.vecdot(weighted, errors[:, np.newaxis, part])
+            hessian[block.square] += weighted @ jacobian.mT
+        # A dispersion does not move the mean, and is orthogonal to what does.
+        for i in self.noises:
+            both, means, ys = (np.concatenate([x, x]) for x in (z, mean, y))
+            both[:, i] += _NUDGES.repeat(len(z))
+            up, down = self.objective.loss(both, means, ys).reshape(2, -1)
+            gradient[:, i] = slope = (up - down) / 0.02
+            bend = np.abs(up - 2 * self.loss[rows] + down) / 0.01**2
+            hessian[:, i, i] = np.maximum(bend, np.abs(slope) / _LONGEST)
+        if not math.isfinite(np.vdot(gradient, gradient) + np.vdot(hessian, hessian)):
+            broken = ~np.isfinite(gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
+            gradient[broken] = hessian[broken] = 0
+        return gradient, hessian
 
 
 def _step(
     g: Array, h: Array, damping: Array, held: Flags, least: Array, most: Array, free: int
 ) -> Array:
     """Return the damped Newton step. What would cross a bound stops on it, and the rest adapts."""
-    eye = np.eye(g.shape[1])
-    scale = h.diagonal(axis1=1, axis2=2).copy()
-    scale[:, :free] = np.where(held, 0, scale)[:, :free].max(axis=1, keepdims=True)
-    damped = h + (damping[:, None] * scale + 1e-200)[:, :, None] * eye
-    pinned = np.zeros(g.shape)
+    scale, system, right = h.diagonal(axis1=1, axis2=2) * ~held, h.copy(), -g
+    scale[:, :free] = scale[:, :free].max(axis=1, keepdims=True, initial=0)
+    system.reshape(len(h), -1)[:, :: g.shape[1] + 1] += damping[:, np.newaxis] * scale + 1e-200
+    inside = np.zeros(g.shape)
     for _ in range(3):
-        system = np.where(held[:, :, None], eye, damped)
-        right = np.where(held, pinned, -g)[:, :, None]
+        if pinned := np.count_nonzero(held):
+            system = np.where(held[:, :, np.newaxis], np.eye(g.shape[1]), system)
+            right = np.where(held, inside, right)
         try:
-            step = np.linalg.solve(system, right)[:, :, 0]
+            step = np.linalg.solve(system, right[:, :, np.newaxis])[:, :, 0]
         except np.linalg.LinAlgError:
-            step = (np.linalg.pinv(system) @ right)[:, :, 0]
-        step = np.where(held, pinned, step)
-        if not np.isfinite(step).all():
-            step = np.nan_to_num(step)
-        step *= _LONGEST / np.maximum(np.abs(step).max(axis=1, keepdims=True), _LONGEST)
+            step = np.vecdot(np.linalg.pinv(system), right[:, np.newaxis])
+        step = np.where(held, inside, step) if pinned else step
+        if not np.abs(step).max() <= _LONGEST:
+            step = step if np.isfinite(step).all() else np.nan_to_num(step)
+            step *= _LONGEST / np.maximum(np.abs(step).max(axis=1, keepdims=True), _LONGEST)
         inside = np.minimum(np.maximum(step, least), most)
-        if (inside == step).all():
+        if not np.count_nonzero(crossed := inside != step):
             break
-        held, pinned = held | (inside != step), inside
+        held = held | crossed
     return inside

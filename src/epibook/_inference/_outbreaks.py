@@ -16,7 +16,7 @@ from scipy.special import softmax
 from epibook._base._counts import usual_gap
 from epibook._base._errors import EpibookError, SolverError
 from epibook._base._parallel import in_threads, room_for
-from epibook._base._times import Times, as_index
+from epibook._base._times import Times
 from epibook._base._types import Array
 from epibook._inference._draws import Draws
 from epibook._inference._scenario import Scenario
@@ -46,7 +46,6 @@ class Outbreaks(Draws):
 
     fit: Any
     _problem: Any
-    _fitted: "Outbreaks"  # in a scenario, the draws as they were
 
     def _follow(self, filters: Mapping[HiddenModel, Filters]) -> "Outbreaks":
         self._filters = filters
@@ -105,16 +104,9 @@ class Outbreaks(Draws):
         course = process.course(stops, self._inputs.arrays(own)[0], self._filters[hidden].step)
         walks = hidden.walking(stops)
         walks = walks._replace(rows=self._walks(), z=[*start[len(start) - len(walks.z) :]])
-        seed = [
-            self._seed,
-            4,
-            int(self._as_fitted()),
-            int(hidden.stops.searchsorted(stops[0])),
-            int(some[0]),
-        ]
-        run = Sweep(
-            process, course, self._inputs.values, start, walks.plus(Carried.held(own)), seed
-        )
+        seed = np.array([4, self._as_fitted(), hidden.stops.searchsorted(stops[0]), some[0]])
+        carried = walks.plus(Carried.held(own))
+        run = Sweep(process, course, self._inputs.values, start, carried, [self._seed, *seed])
         refuse_overdrawn(run.run(some.size, keep=times, jobs=self.fit._jobs).overdrawn)
         return run.kept()[:, : len(start)]
 
@@ -122,10 +114,9 @@ class Outbreaks(Draws):
         """Return the times of a record that reaches `until`, and its rows (time, row, draw)."""
         hidden = self._problem
         gap, last = usual_gap(hidden.stops), hidden.stops[-1]
-        hidden.process.check_times(np.array([0, gap * np.ceil(max(until - last, 0) / gap)]))
-        stops = np.append(
-            hidden.stops, last + gap * np.arange(1, np.ceil((until - last) / gap) + 1)
-        )
+        further = np.ceil(max(until - last, 0) / gap)
+        hidden.process.check_times(np.array([0, gap * further]))
+        stops = np.append(hidden.stops, last + gap * np.arange(1, further + 1))
         if not self._as_fitted():
             return self._diverted(stops)
         times, rows = self._pasts[hidden] = self._pasts.get(hidden) or self._past()
@@ -137,7 +128,7 @@ class Outbreaks(Draws):
 
     def _diverted(self, stops: Array) -> tuple[Array, Array]:
         """Keep each fitted outbreak up to the last stop before the scenario changes a rate."""
-        hidden, fitted = self._problem, self._fitted
+        hidden, fitted = self._problem, self._unchanged
         process, (times, rows) = hidden.process_for(self._inputs), fitted._record(stops[-1])
         differs, rows = np.zeros((times.size, len(self._z)), bool), rows.copy()
         some = rows[:-1] + (np.arange(rows.shape[1]) < len(hidden.model.states))[:, np.newaxis]
@@ -151,16 +142,12 @@ class Outbreaks(Draws):
         leaves = stops.round(10).searchsorted(times[differs.argmax(axis=0)], "right") - 1
         for stop in np.unique(leaves[leaves < stops.size - 1]):
             own, first = np.flatnonzero(leaves == stop), times.searchsorted(stops[stop].round(10))
-            rows[first:, :, own] = self._onward(
-                process, stops[stop:], rows[first][:, own], times[first:], own
-            )
+            start = rows[first][:, own]
+            rows[first:, :, own] = self._onward(process, stops[stop:], start, times[first:], own)
         return times, rows
 
     def _named(self, times: Array, rows: Array) -> dict[str, Any]:
         return self._problem.values(self._inputs, self._own(), self._walks(), times, rows)
-
-    def _column(self, column: str, times: Array, rows: Array) -> Array:
-        return self._problem.column(column, self._inputs.system, self._named(times, rows), rows).T
 
     def _curves(self, z: Array, column: str, days: Array) -> Array:
         """Return shape (draw, day). Between two steps, the outbreak is interpolated."""
@@ -168,14 +155,15 @@ class Outbreaks(Draws):
         days = days.clip(min=times[0])
         place = np.interp(days.round(10), times, np.arange(times.size))
         low, high = (rows[edge(place).astype(int)] for edge in (np.floor, np.ceil))
-        return self._column(column, days, low + (high - low) * (place % 1)[:, None, None]).copy()
+        rows, system = low + (high - low) * (place % 1)[:, None, None], self._inputs.system
+        return self._problem.column(column, system, self._named(days, rows), rows).T.copy()
 
     def _derived(self, z: Array, quantities: Mapping[str, str], times: Times | None) -> Array:
         if self.places:
             return super()._derived(z, quantities, times)
         wanted = Quantities(self.fit.model, quantities)
         wanted.check(self._inputs)
-        days = self._problem.stops if times is None else self.fit._grid(as_index(times))[0]
+        days = self.fit._period(times)
         if wanted.columns:
             days = np.unique(np.append(self._record(days[-1])[0].clip(days[0], days[-1]), days[0]))
         each = [self._curves(z, column, days) for column in wanted.columns]
@@ -216,13 +204,6 @@ def _formulas(process: Process) -> list[sympy.Expr]:
 class RandomScenario(Scenario):
     """A `Scenario` of a random model."""
 
-    _fitted: Outbreaks
-    _changed: Outbreaks
-
-    def __init__(self, fitted: Outbreaks, changes: Values) -> None:
-        super().__init__(fitted, changes)
-        self._changed._fitted = fitted
-
     def effective_r(self, times: Times, *, level: float = 0.95) -> pd.DataFrame:
         """Return pointwise intervals for R(t), as `effective_r` defines it."""
         return self.band("R(t)", times, level=level)
@@ -242,10 +223,13 @@ class RandomScenario(Scenario):
         return longer
 
 
-def log_likelihood(hidden: HiddenModel, z: Array, step: float, particles: int, seed: Any) -> float:
-    """Return one filter's estimate at one candidate; NaN where the model cannot be run."""
+def log_likelihood(problem: Any, z: Array, steps: Any, particles: Any, seeds: Any) -> float:
+    """Return an estimate at one candidate, by a filter for each place; NaN if one cannot be run."""
+    places = zip(each_hidden(problem, z[np.newaxis]), steps, particles, seeds, strict=True)
     try:
-        return hidden.sweep(z[np.newaxis], step, seed).run(particles).log_likelihood
+        return sum(
+            one.sweep(own, h, seed).run(n).log_likelihood for (one, own), h, n, seed in places
+        )
     except SolverError:
         return np.nan
 
@@ -259,15 +243,11 @@ def enough_particles(
     """
     particles = FEWEST
     while True:
-        pairs = [
-            [
-                log_likelihood(hidden, row, step, particles, seed)
-                for seed in rng.integers(2**62, size=2)
-            ]
-            for row in z
-        ]
+        seeds = rng.integers(2**62, size=(2 * len(z), 1))
+        twice = zip(z.repeat(2, axis=0), seeds, strict=True)
+        heights = [log_likelihood(hidden, row, [step], [particles], seed) for row, seed in twice]
         with np.errstate(invalid="ignore"):
-            gaps = np.nan_to_num(np.abs(np.diff(pairs)), nan=10).clip(max=10)
+            gaps = np.nan_to_num(np.abs(np.diff(heights)[::2]), nan=10).clip(max=10)
         factor = (gaps.mean() * np.sqrt(np.pi) / 2 / noise) ** 2
         more = int(np.clip(32 * np.ceil(particles * min(factor, 4) / 32), particles, MOST))
         if factor < 2 or more == MOST:
@@ -285,7 +265,7 @@ def smoothed(run: Any) -> Outbreaks:
     for hidden, z in each_hidden(run._problem, run._z):
         step, seeds = hidden.step_at(z), rng.integers(2**62, size=_FILTERS)
         particles = enough_particles(hidden, np.tile(z, (10, 1)), step, 0.7, rng)
-        heights = np.array([log_likelihood(hidden, z, step, particles, seed) for seed in seeds])
+        heights = np.array([log_likelihood(hidden, z, [step], [particles], [s]) for s in seeds])
         if not np.isfinite(heights.max()) or (softmax(heights) ** 2).sum() > 0.1:
             raise EpibookError(
                 "At these values hardly any outbreak comes near the reports, so no hidden paths "

@@ -11,6 +11,7 @@ from epibook._base._language import label, listed, tr
 from epibook._inference._figures import panel_titles, small_panels
 from epibook.plots._figure import Target, figure
 from epibook.plots._marks import curve, points
+from epibook.plots._results import panels
 
 if TYPE_CHECKING:
     from epibook._inference._data import Points
@@ -71,25 +72,14 @@ def searches(result: "IteratedFit", title: str, alt: str, to: Target | None) -> 
     trace, best = result.trace, result.searches["log_likelihood"].idxmax()
     names = [*map(symbol_text, trace.columns[:-1]), tr("log-likelihood")]
     usual = tr("{names} at each iteration, with a line for each search.", names=listed(names))
-    columns = 1 if len(names) < 5 else 2 if len(names) < 11 else 3
-    rows = -(-len(names) // columns)
-    with figure(
-        title or tr("How the searches settled"),
-        alt=alt or usual,
-        xlabel=tr("iteration"),
-        rows=rows,
-        columns=columns,
-        height=0.8 + (1.6 if columns == 1 else 1.3) * rows,
-        to=to,
-        sharex=True,
-        squeeze=False,
-    ) as axes:
-        for ax, column, name in zip(axes.flat, trace, names, strict=False):
+    title = title or tr("How the searches settled")
+    columns, heights = (1, (0.8, 1.6)) if len(names) < 5 else (2, (0.8, 1.3))
+    options = {"alt": alt or usual, "xlabel": tr("iteration"), "to": to, "sharex": True}
+    with panels(title, len(names), columns, heights, **options) as axes:
+        for ax, column, name in zip(axes, trace, names, strict=True):
             paths = trace[column].unstack("search")
             ax.plot(paths.index, paths.to_numpy(), color=GREY, linewidth=1)
             curve(ax, paths[best], label=tr("best search"), color=BLUE)
             ax.set_title(name)
         if np.isfinite(top := trace["log_likelihood"].max()):
             ax.set_ylim(max(top - 40, ax.get_ylim()[0]), top + 2)
-        for ax in axes.flat[len(names) :]:
-            ax.set_visible(False)

@@ -14,7 +14,6 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
 from scipy import stats
 
 from epibook._base._errors import SolverError
@@ -24,21 +23,14 @@ from epibook._base._types import Array
 from epibook._inference._iterated import IteratedFit
 from epibook._inference._outbreaks import Filters, enough_particles, log_likelihood
 from epibook._inference._priors import Priors
-from epibook._inference._sampler import MOST_R_HAT, Chains
-from epibook._inference._swarm import each_hidden
+from epibook._inference._sampler import ENSEMBLES, Chains
+from epibook._inference._swarm import each_hidden, steps_at
 
-CHAINS, LEAST_EFFECTIVE = 4, 400
+CHAINS, _LEAST_EFFECTIVE = ENSEMBLES, 400
 _NOISE = 1.1  # the standard deviation of the log-likelihood that is aimed at
 _ROUND = 25  # steps between two tunings, in the warm-up
 # A jump goes to one of so many earlier draws, shrunk towards their mean, plus Student's t.
 _CENTRES, _SHRINK, _WIDTH, _TAILS = 300, 0.85, 0.6, 5
-
-
-class _Run(Chains):
-    @property
-    def settled(self) -> Any:
-        """For each coordinate, whether it passes the checks of Vehtari and colleagues (2021)."""
-        return (self.r_hat < MOST_R_HAT) & (self.effective > LEAST_EFFECTIVE)
 
 
 class _Sampler:
@@ -57,14 +49,11 @@ class _Sampler:
         self.chain_seeds: list[Any] = []
         self.choose_particles(np.repeat(self.z, 3, axis=0))
 
-    def _places(self, z: Array) -> list[tuple[Any, Array, float]]:
-        places = each_hidden(self.priors.problem, z)
-        return [(*place, step) for place, step in zip(places, self.steps, strict=True)]
-
     def choose_particles(self, z: Array) -> None:
         """Choose each place's particles by the noise at the rows of `z`, and filter afresh."""
         noise = _NOISE / np.sqrt(len(self.steps))
-        self.particles = [enough_particles(*place, noise, self.rng) for place in self._places(z)]
+        places = zip(each_hidden(self.priors.problem, z), self.steps, strict=True)
+        self.particles = [enough_particles(*place, step, noise, self.rng) for place, step in places]
         self.heights, self.seeds = self._density(self.z)
 
     def _log_prior(self, z: Array) -> Array:
@@ -82,14 +71,13 @@ class _Sampler:
 
     def _density(self, z: Array) -> tuple[Array, Any]:
         """Return an estimate of each row's log posterior, and the seeds of its filters."""
-        places, heights = self._places(z), self._log_prior(z)
-        seeds = self.rng.integers(2**62, size=(len(z), len(places)))
+        heights, seeds = (
+            self._log_prior(z),
+            self.rng.integers(2**62, size=(len(z), len(self.steps))),
+        )
 
         def filtered(i: int) -> float:
-            each = zip(places, self.particles, seeds[i], strict=True)
-            return sum(
-                log_likelihood(one, own[i], step, n, seed) for (one, own, step), n, seed in each
-            )
+            return log_likelihood(self.priors.problem, z[i], self.steps, self.particles, seeds[i])
 
         rows = np.flatnonzero(np.isfinite(heights))
         heights[rows] += list(self.pool(filtered, rows))
@@ -128,34 +116,25 @@ class _Sampler:
         z = np.concatenate(self.chain[len(self.chain) // 3 :])
         trust = len(np.unique(z[:, 0])) / (len(np.unique(z[:, 0])) + 2 * z.shape[1])
         self.centres = _SHRINK * self.rng.choice(z, _CENTRES) + (1 - _SHRINK) * z.mean(axis=0)
-        self.shape = (
-            trust * np.atleast_2d(np.cov(z.T)) + (1 - trust) * self.shape * min(self.stride, 1) ** 2
-        )
+        earlier = self.shape * min(self.stride, 1) ** 2
+        self.shape = trust * np.atleast_2d(np.cov(z.T)) + (1 - trust) * earlier
 
-    def diagnosed(self, warm_up: int, draws: int) -> tuple[_Run, Any]:
+    def diagnosed(self, warm_up: int, draws: int) -> tuple[Chains, Any]:
         """Judge the chains past the warm-up and their first fifth; return draws and seeds."""
         first = max(warm_up, len(self.chain) // 5)
         chain, seeds = np.array(self.chain[first:]), np.array(self.chain_seeds[first:])
-        tail = array_stats.ess(chain.T, method="tail", prob=(0.05, 0.95))
-        effective = np.minimum(array_stats.ess(chain.T), tail)
         rows = np.linspace(0, len(chain) * CHAINS - 1, draws).round().astype(int)
         w, seeds = (np.concatenate(each.swapaxes(0, 1))[rows] for each in (chain, seeds))
-        w = self.priors.unbounded(self.priors.values(w))
-        return _Run(w, array_stats.rhat(chain.T), effective, len(self.chain) - warm_up), seeds
+        w, steps = self.priors.unbounded(self.priors.values(w)), len(self.chain) - warm_up
+        return Chains.judged(w, chain[:, :, np.newaxis], _LEAST_EFFECTIVE, steps), seeds
 
 
 @shared
 def _sample(
-    priors: Priors,
-    steps: list[float],
-    start: Array,
-    draws: int,
-    max_steps: int,
-    seed: int,
-    jobs: int | None,
-) -> tuple[_Run, Any, list[int], float]:
+    priors: Priors, steps: list[float], start: Array, effort: tuple[int, int], seed: int, jobs: Any
+) -> tuple[Chains, Any, list[int], float]:
     """Return the draws, their filters' seeds, each place's particles, and the share of failures."""
-    rounds, workers = 6 + start.shape[1], min(cores(jobs), CHAINS)
+    (draws, max_steps), rounds, workers = effort, 6 + start.shape[1], min(cores(jobs), CHAINS)
     count = min(max(-(-draws // CHAINS), 250), max(max_steps, 10))
     with (
         ThreadPoolExecutor(workers) as pool,
@@ -185,15 +164,15 @@ def _sample(
 
 def particle_mcmc(
     found: IteratedFit, priors: Priors, draws: int, max_steps: int, seed: int
-) -> tuple[Chains, float, list[Filters]]:
-    """Return the draws, the share of values at which the model failed, and each place's filters.
+) -> tuple[list[Filters], Chains, float]:
+    """Return each place's filters, the draws, and the share of values at which the model failed.
 
     The chains set out from the ends of those searches that came near the best. Every filter takes
     the length of step that suits the estimates, because the step is part of the model.
     """
     heights = found.searches["log_likelihood"].to_numpy()
     near = np.argsort(-heights)[: (heights > heights.max() - 10).sum()]
-    steps = [hidden.step_at(z) for hidden, z in each_hidden(found._problem, found._z)]
-    start = found._ends[np.resize(near, CHAINS)]
-    run, seeds, sizes, failed = _sample(priors, steps, start, draws, max_steps, seed, found._jobs)
-    return run, failed, [*map(Filters, steps, sizes, seeds.T)]
+    steps = steps_at(found._problem, found._z)
+    start, effort = found._ends[np.resize(near, CHAINS)], (draws, max_steps)
+    run, seeds, sizes, failed = _sample(priors, steps, start, effort, seed, found._jobs)
+    return [*map(Filters, steps, sizes, seeds.T)], run, failed

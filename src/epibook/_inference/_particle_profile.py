@@ -6,7 +6,8 @@ the curve is −aθ², and noise moves its maximum with a variance s². The inte
 has fallen by χ² (a s² + 1/2), which is the usual cutoff if there is no noise.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from epibook._base._types import Array
 from epibook._inference._iterated import JUDGES, IteratedFit, end_of, search
 from epibook._inference._outbreaks import log_likelihood
 from epibook._inference._problem import Coordinates
-from epibook._inference._swarm import each_hidden
+from epibook._inference._swarm import steps_at
 
 _POINTS, _TRIES = 7, 8  # on each side: evenly spaced points, and attempts to find how far they go
 _SPAN = 0.75  # the share of the points behind each local regression
@@ -26,54 +27,30 @@ _SPAN = 0.75  # the share of the points behind each local regression
 
 def monte_carlo_profile(
     found: IteratedFit, names: Sequence[str], axes: list[int], cutoff: float
-) -> tuple[pd.DataFrame, dict[str, pd.Series], dict[str, pd.Series], float, float]:
-    """Return the intervals, the curves, their points, the greatest cutoff and the highest top.
+) -> Iterator[tuple[Array, pd.Series, pd.Series, float, float]]:
+    """Yield each interval, its curve, that curve's points, its cutoff and its top.
 
     `cutoff` is the one that would hold without Monte Carlo error.
     """
-    problem = found._problem
-    each = _points(problem, found._z, axes, found._effort, cutoff, found._seed, found._jobs)
-    ends, curves, points, cutoffs, best = {}, {}, {}, {}, -np.inf
+    problem, effort = found._problem, (*found._effort, found._seed)
+    each = _points(problem, found._z, axes, effort, cutoff, found._jobs)
     for name, axis, (x, y) in zip(names, axes, each, strict=True):
-        grid, curve, cutoffs[name] = _smoothed(name, x, y, cutoff)
-        value, at = (
-            problem.with_noises(np.outer(z, np.ones(found._z.size)))[:, axis] for z in (grid, x)
-        )
-        top, best = curve.max(), max(best, curve.max())
-        curves[name], points[name] = (
-            pd.Series(top - curve, value),
-            pd.Series(top - y, at).sort_index(),
-        )
-        inside = np.flatnonzero(top - curve <= cutoffs[name])
-        ends[name] = [value[curve.argmax()], *value[inside[[0, -1]]]]
-        for end, side, open_ in (
-            (1, "lower", inside[0] == 0),
-            (2, "upper", inside[-1] == grid.size - 1),
-        ):
-            if open_ and not (name in problem.free and problem.is_physical(name, side)):
-                ends[name][end] = np.inf if end == 2 else -np.inf
-    table = pd.DataFrame.from_dict(ends, "index", columns=["estimate", "lower", "upper"])
-    return table, curves, points, max(cutoffs.values(), default=cutoff), best
+        grid, curve, own = _smoothed(name, x, y, cutoff)
+        lost = pd.Series((top := curve.max()) - curve, problem.along(axis, grid))
+        first, last = np.flatnonzero(lost <= own)[[0, -1]]
+        ends = lost.index[[curve.argmax(), first, last]].to_numpy()
+        ends = np.where([False, first == 0, last == grid.size - 1], [0, -np.inf, np.inf], ends)
+        yield ends, lost, pd.Series(top - y, problem.along(axis, x)).sort_index(), own, top
 
 
 @shared
 def _points(
-    problem: Coordinates,
-    z: Array,
-    axes: list[int],
-    effort: tuple[int, int],
-    cutoff: float,
-    seed: int,
-    jobs: int | None,
+    problem: Coordinates, z: Array, axes: list[int], effort: Any, cutoff: float, jobs: int | None
 ) -> list[Array]:
     """Return the positions and log-likelihoods of each coordinate's profile, shape (2, point)."""
-    steps, (particles, iterations) = (
-        [one.step_at(own) for one, own in each_hidden(problem, z)],
-        effort,
-    )
-    found: dict[tuple[int, int], list[tuple[float, float]]] = {
-        (a, s): [] for a in axes for s in (0, 1)
-    }
+    steps, (particles, iterations, seed) = steps_at(problem, z), effort
+    found: dict[tuple[int, int], list[Any]] = {(a, side): [] for a in axes for side in (0, 1)}
+    judges, passes = [JUDGES * particles] * len(steps), iterations // 2 + 1
 
     def walk(piece: tuple[int, int]) -> None:
         (axis, side), points, ends = piece, found[piece], {0.0: z}
@@ -84,23 +61,9 @@ def _points(
             own = ends[max(s for s in ends if s <= share)].copy()
             own[axis], seeds = z[axis] + share * room, [seed, 6, axis, side, len(points)]
             if z.size > 1:
-                own = end_of(
-                    search(
-                        problem,
-                        own,
-                        particles,
-                        iterations // 2 + 1,
-                        seeds,
-                        bar,
-                        held=axis,
-                        steps=steps,
-                    )
-                )
-            places = enumerate(zip(each_hidden(problem, own), steps, strict=True))
-            total = sum(
-                log_likelihood(*place, step, JUDGES * particles, [*seeds, 0, i + 1])
-                for i, (place, step) in places
-            )
+                own = end_of(search(problem, own, particles, passes, seeds, bar, axis, steps))
+            each = [[*seeds, 0, place + 1] for place in range(len(steps))]
+            total = log_likelihood(problem, own, steps, judges, each)
             ends[share] = own
             points.append((own[axis], np.nan_to_num(total, nan=-np.inf, neginf=-np.inf)))
             return points[-1][1]

@@ -5,21 +5,21 @@ It then gets the weight w = p(report | particle), and particles are resampled in
 The product of the mean weights is an unbiased estimate of the likelihood.
 """
 
-import copy
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from epibook._base._counts import name_day
-from epibook._base._display import Summarised, digits
+from epibook._base._display import digits
 from epibook._base._errors import Doubt, EpibookError, choices, tails, warn, whole_number
 from epibook._base._language import listed, tr
 from epibook._base._parallel import progress
-from epibook._base._times import Times, as_days
+from epibook._base._times import Times
 from epibook._base._types import Array
 from epibook._inference._data import Data
+from epibook._inference._estimate import Estimate
 from epibook._inference._places import by_place, checked_place, naming
 from epibook._inference._swarm import HiddenModel, checked_particles, each_hidden, hidden_for
 from epibook._solving._inputs import Values
@@ -99,28 +99,7 @@ def particle_filter(
     return result
 
 
-class RandomResult(Summarised):
-    """A random model at one set of values: what `Samples` needs of a fit."""
-
-    def _hold(self, problem: Any, z: Array) -> None:
-        self._problem, self._z, self.model, self.start = problem, z, problem.model, problem.start
-        self.places: list[str] = list(problem.places) if problem.several else []
-
-    def _part(self, place: str) -> Self:
-        part, place = copy.copy(self), checked_place(place, self.places)
-        part._hold(self._problem.places[place], self._z[self._problem.axes[place]])
-        return part
-
-    def _grid(self, index: pd.Index) -> tuple[Array, slice]:
-        """Return the model's times for those of `index`, and which they are: all."""
-        if isinstance(index, pd.DatetimeIndex) and self.start is None:
-            raise EpibookError("These data had no dates. Give the times as numbers.")
-        if (days := as_days(index, self.start))[0] < (first := self._problem.data.times[0]):
-            raise EpibookError(f"{index[0]} is before the start. Begin at {self.start or first}.")
-        return days, slice(None)
-
-
-class Filtered(RandomResult):
+class Filtered(Estimate):
     """The result of `particle_filter`. It displays as the log-likelihood with its error.
 
     Attributes
@@ -153,10 +132,9 @@ class Filtered(RandomResult):
         if not self.places:
             self._filter(problem)
             return
+        parts = each_hidden(problem, z)
         with progress("Places", len(self.places)) as bar:
-            for i, (place, own) in enumerate(
-                zip(self.places, each_hidden(problem, z), strict=True)
-            ):
+            for i, (place, own) in enumerate(zip(self.places, parts, strict=True)):
                 with naming(place):
                     self._parts[place] = Filtered(*own, particles, [*seed, i + 1], jobs)
                 bar.update()

@@ -208,7 +208,7 @@ class JointProblem(Joined, Problem):
 
     def predict(self, z: Array) -> Array:
         """Return what each candidate expects at each data point of each place."""
-        return np.hstack([block.predict(z[:, block.axes]) for block in self.blocks])
+        return np.hstack([one.predict(z[:, self.axes[p]]) for p, one in self.places.items()])
 
     def solved_to(self, rtol: float) -> "JointProblem":
         """Return the same problem, with another tolerance for its solvers."""

@@ -18,6 +18,7 @@ from epibook._base._times import Times
 from epibook._base._types import Array
 from epibook._inference._doubts import gathered
 from epibook._inference._draws import Draws
+from epibook._inference._estimate import check_for
 from epibook._inference._fit import Fit
 from epibook._inference._gibbs import Gibbs
 from epibook._inference._iterated import IteratedFit
@@ -25,7 +26,6 @@ from epibook._inference._outbreaks import Filters, Outbreaks
 from epibook._inference._particle_mcmc import CHAINS, particle_mcmc
 from epibook._inference._places import JointProblem, split_name
 from epibook._inference._priors import Prior, Priors
-from epibook._inference._problem import check_for_intervals
 from epibook._inference._sampler import ENSEMBLES, WALKERS, Chains, sample
 
 # Doubts about the model or the data, which no prior removes.
@@ -96,16 +96,13 @@ def posterior(
     draws = whole_number("draws", (2000 if random else 10_000) if draws is None else draws, 100)
     usual = 20_000 if random else 1500
     max_steps = whole_number("max_steps", usual if max_steps is None else max_steps)
-    result: Posterior
-    if isinstance(fit, IteratedFit):
-        fit._check_for("posterior")
-        cut = Priors(fit._problem, priors)
-        result = ParticlePosterior(fit, cut, seed, *particle_mcmc(fit, cut, draws, max_steps, seed))
-    else:
-        check_for_intervals(fit, "posterior")
-        cut = Priors(fit._problem, priors)
-        run, failed = _sampled(cut, fit._optima, draws, max_steps, seed)
-        result = Posterior(fit, cut, run, seed, failed)
+    check_for("posterior", fit)
+    cut, how = Priors(fit._problem, priors), (draws, max_steps, seed)
+    result = (
+        ParticlePosterior(fit, cut, seed, *particle_mcmc(fit, cut, *how))
+        if isinstance(fit, IteratedFit)
+        else Posterior(fit, cut, seed, *_sampled(cut, fit._optima, *how))
+    )
     warn(*result.warnings)
     return result
 
@@ -166,7 +163,7 @@ class Posterior(Draws):
         "firmer priors, or hold a value fixed."
     )
 
-    def __init__(self, fit: Fit, priors: Priors, run: Chains, seed: int, failed: float) -> None:
+    def __init__(self, fit: Any, priors: Priors, seed: int, run: Chains, failed: float) -> None:
         x = priors.bounded(run.w)
         super().__init__(fit, priors.candidates(x), seed)
         self._priors, self._values = priors, pd.DataFrame(x, columns=priors.names)
@@ -321,16 +318,10 @@ class ParticlePosterior(Posterior, Outbreaks):
     )
 
     def __init__(
-        self,
-        fit: Any,
-        priors: Priors,
-        seed: int,
-        run: Chains,
-        failed: float,
-        filters: list[Filters],
+        self, fit: Any, priors: Priors, seed: int, filters: list[Filters], *run: Any
     ) -> None:
-        super().__init__(fit, priors, run, seed, failed)
-        self.particles, self._steps = max(one.particles for one in filters), run.steps
+        super().__init__(fit, priors, seed, *run)
+        self.particles, self._steps = max(one.particles for one in filters), run[0].steps
         self._follow(dict(zip(fit._problem.places.values(), filters, strict=True)))
         unseen = {hidden: Filters(one.step) for hidden, one in self._filters.items()}
         self.prior = Outbreaks(fit, self.prior._z, seed)._follow(unseen)

@@ -96,7 +96,7 @@ class Coordinates:
         """Return the free values at `z`."""
         z = z[..., : len(self.names)]
         if self._all_log:  # the usual case, and a search comes here at every step
-            return np.exp(z).clip(*self._limits)
+            return np.minimum(np.maximum(np.exp(z), self._limits[0]), self._limits[1])
         rate = np.where(self._dated, 0, z)
         values = np.where(self._log, np.exp(rate), self._unit * np.sinh(rate))
         return np.clip(np.where(self._dated, z * _DATE_UNIT, values), *self._limits)
@@ -109,6 +109,10 @@ class Coordinates:
     def with_noises(self, z: Array) -> Array:
         """Return the free values at `z`, and then the dispersions."""
         return np.concatenate([self.natural(z), np.exp(z[..., len(self.names) :])], axis=-1)
+
+    def along(self, axis: int, positions: Array) -> Array:
+        """Return the values of one coordinate at some positions."""
+        return self.with_noises(np.outer(positions, np.ones(self.guess.size)))[:, axis]
 
     def changes(self, z: Array) -> dict[str, Array]:
         """Return the free values at `z`, by name."""
@@ -208,9 +212,9 @@ class Problem(Coordinates):
         return other
 
     def grid(self, days: Array) -> Array:
-        """Return `days`, with enough times between them to follow any delayed flow."""
+        """Return zero and `days`, with enough times between them to follow any delayed flow."""
         step = 0.25 * max(1, np.ceil(days[-1] / 500))
-        return np.union1d(days, np.arange(0, days[-1], step)) if self.delays else days
+        return np.union1d(days, np.arange(0, days[-1] or step, step) if self.delays else 0)
 
     def as_seen(self, name: str, curves: Array, grid: Array, days: Array) -> Array:
         """Return a column at `days`, after any delay. `curves` has a row per run on the `grid`."""
@@ -248,7 +252,8 @@ class Problem(Coordinates):
     def loss(self, z: Array, mean: Array, y: Array) -> Array:
         """Return minus the log-likelihood; infinite where a candidate cannot be run."""
         total = -self.data.log_likelihood(z, mean, y)
-        return np.where(np.isfinite(total), total, np.inf)
+        total[~np.isfinite(total)] = np.inf
+        return total
 
     def loss_at(self, z: Array) -> Array:
         """Return the loss of each candidate, for the data themselves."""
@@ -258,33 +263,3 @@ class Problem(Coordinates):
     def precision(self, z: Array, mean: Array, y: Array) -> Array:
         """Return one over the variance of each data point."""
         return self.data.precision(z, mean, y)
-
-
-def check_for_intervals(result: Any, method: str, *, any_data: bool = False) -> None:
-    """Refuse what is no `Fit`, and a fit to a running total, whose errors are not independent."""
-    if not isinstance(getattr(result, "_problem", None), Problem) or not hasattr(result, "_optima"):
-        raise EpibookError(
-            f"{method} needs the result of fit, not {type(result).__name__}. For a random model, "
-            "give the result of iterated_filter to profile, posterior or compare."
-        )
-    if result._whole is not result:
-        raise EpibookError(
-            f"This is one place of a larger fit, whose other places also inform its values. Give "
-            f"the whole fit to {method}."
-        )
-    system = result.model._system
-    for series in (s for one in result._problem.places.values() for s in one.data.series.values()):
-        name, steps = series.name, np.diff(series.y)
-        rising = (steps > 0).sum() >= max(4, 10 * (steps < 0).sum())
-        if (
-            result._checks
-            and not any_data
-            and series.begin is None
-            and rising
-            and system.accumulates(name)
-        ):
-            raise EpibookError(
-                f"{name} is a running total, so each of its errors lasts, and intervals from this "
-                "fit would be far too narrow. Fit its rises: Observed(totals, noise='negbin', "
-                "increments=True). To repeat somebody else's method, give fit checks=False."
-            )

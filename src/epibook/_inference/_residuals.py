@@ -13,6 +13,7 @@ from scipy.special import chdtri, ndtri
 from epibook._base._display import digits
 from epibook._base._errors import Doubt
 from epibook._base._language import listed, sentences, tr
+from epibook._base._times import as_days
 from epibook._base._types import Array
 from epibook._inference._problem import Problem
 from epibook._symbolic._evaluate import evaluate
@@ -27,7 +28,7 @@ _LONG_DAYS = 30  # few acute infections have a longer stage
 def by_week(rows: pd.DataFrame, k: float) -> pd.DataFrame:
     """Add up `Fit.residuals` by week, counting back from the last. This evens out weekends."""
     dated, fitted = isinstance(rows.index, pd.DatetimeIndex), rows["fitted"].to_numpy()
-    age = (rows.index[-1] - rows.index).days if dated else np.arange(len(rows))[::-1]
+    age = (days := as_days(rows.index))[-1] - days if dated else np.arange(len(rows))[::-1]
     week = np.unique(-(age // 7), return_inverse=True)[1]
     columns = {
         "observed": rows["observed"],
@@ -89,9 +90,10 @@ def of_residuals(
     for series in problem.data.series.values():
         name, rows = series.name, table.iloc[problem.data.parts[series.name]]
         counted, found = series.observed.noise != "normal", {}
-        weeks = by_week(rows, dispersion.get(name, np.inf))
-        # A negative binomial has already allowed for the scatter between reports.
-        reports = weeks if name in dispersion else rows.assign(variance=rows["fitted"])
+        if counted:
+            weeks = by_week(rows, dispersion.get(name, np.inf))
+            # A negative binomial has already allowed for the scatter between reports.
+            reports = weeks if name in dispersion else rows.assign(variance=rows["fitted"])
         if (_counts_in_streaks if counted else _squares_in_streaks)(rows, chance):
             total = series.begin is None and (np.diff(series.y) >= 0).all()
             text = tr(

@@ -24,7 +24,7 @@ from epibook._base._types import Array
 
 Density = Callable[[Array], Array]
 ENSEMBLES, WALKERS = 4, 64
-MOST_R_HAT, LEAST_EFFECTIVE = 1.01, 2000
+_MOST_R_HAT, _LEAST_EFFECTIVE = 1.01, 2000
 _KEPT_STEPS, _WARM_UP = 40, 12
 _FREEDOM, _CLUSTERS = 8, 5
 _STAGES, _STEPS_A_STAGE = 100, 6
@@ -36,12 +36,20 @@ class Chains(NamedTuple):
     w: Array
     r_hat: Array
     effective: Array
+    settled: Any  # does it pass the checks of Vehtari and colleagues (2021)?
     steps: int
 
-    @property
-    def settled(self) -> Any:
-        """For each coordinate, whether it passes both checks."""
-        return (self.r_hat < MOST_R_HAT) & (self.effective > LEAST_EFFECTIVE)
+    @classmethod
+    def judged(cls, w: Array, chain: Array, least: int, steps: int) -> "Chains":
+        """Judge a chain of shape (step, ensemble, walker, coordinate), from which `w` was kept."""
+        by_ensemble = chain.transpose(3, 1, 0, 2).reshape(w.shape[1], ENSEMBLES, -1)
+        by_walker = chain.reshape(len(chain), -1, w.shape[1]).T  # for the autocorrelation
+        tail = array_stats.ess(by_walker, method="tail", prob=(0.05, 0.95))
+        r_hat, effective = (
+            array_stats.rhat(by_ensemble),
+            np.minimum(array_stats.ess(by_walker), tail),
+        )
+        return cls(w, r_hat, effective, (r_hat < _MOST_R_HAT) & (effective > least), steps)
 
 
 def moves() -> list[tuple[Any, float]]:
@@ -185,7 +193,9 @@ def until_settled(
     while True:
         bar.total += kept * every
         chain = advance(w, kept, every)
-        run = _diagnosed(chain, draws, kept * every)
+        rows = np.linspace(0, chain[..., 0].size - 1, draws).round().astype(int)
+        w = chain.reshape(-1, chain.shape[-1])[rows]
+        run = Chains.judged(w, chain, _LEAST_EFFECTIVE, kept * every)
         if run.settled.all() or 2 * run.steps > max_steps:
             return run
         w, every = chain[-1], 2 * every
@@ -203,16 +213,3 @@ def _next_rise(scores: Array, most: float) -> float:
     while 1 / (softmax(rise * scores) ** 2).sum() < min(usable, WALKERS) / 2:
         rise *= 0.8
     return rise
-
-
-def _diagnosed(chain: Array, draws: int, steps: int) -> Chains:
-    """Judge a chain of shape (step, ensemble, walker, coordinate)."""
-    size = chain.shape[-1]
-    by_ensemble = chain.transpose(3, 1, 0, 2).reshape(size, ENSEMBLES, -1)
-    by_walker = chain.reshape(len(chain), -1, size).T  # for the autocorrelation along each walker
-    effective = np.minimum(
-        array_stats.ess(by_walker), array_stats.ess(by_walker, method="tail", prob=(0.05, 0.95))
-    )
-    w = chain.reshape(-1, size)
-    w = w[np.linspace(0, len(w) - 1, draws).round().astype(int)]
-    return Chains(w, array_stats.rhat(by_ensemble), effective, steps)

@@ -39,6 +39,7 @@ class Scenario:
                 self._parts[place] = fitted.at(place).scenario(own)
         if not self.places:
             self._changed._inputs, self._changed._names = fitted._inputs.but(changes)
+            self._changed._unchanged = fitted
 
     def at(self, place: str) -> "Scenario":
         """Return the scenario in one of several places."""
@@ -78,14 +79,17 @@ class Scenario:
     def effective_r(self, times: Times, *, level: float = 0.95) -> pd.DataFrame:
         """Return pointwise intervals for R(t), as `effective_r` defines it."""
         side, index = self._changed, as_index(times)
-        (days, rows), inputs, model = side.fit._grid(index), side._inputs, side.fit.model
+        days, inputs, model = side.fit._days(index), side._inputs, side.fit.model
 
         def r(z: Array) -> Array:
-            changes, solver = side._changes(z), Solver(inputs.system, days, model.states)
-            states = solver.many(*inputs.arrays(changes))[:, rows]
+            changes, solver = (
+                side._changes(z),
+                Solver(inputs.system, np.union1d(0, days), model.states),
+            )
+            states = solver.many(*inputs.arrays(changes))[:, -days.size :]
             solver.report(len(z))
             values = {name: np.reshape(x, (-1, 1)) for name, x in changes.items()}
-            values = inputs.named(values | inputs.scheduled(days[rows])) | {"t": days[rows]}
+            values = inputs.named(values | inputs.scheduled(days)) | {"t": days}
             values |= dict(zip(model.states, states.transpose(2, 0, 1), strict=True))
             out = np.full(states.shape[:2], np.nan)
             for runs in slices(len(z), max(100_000 // len(index), 1)):
@@ -125,18 +129,13 @@ class Scenario:
         wanted = Quantities(problem.model, quantities)
         wanted.check(problem.inputs)
         ends = problem.data.times[-1] * np.array([0, 1, 16, 32])
+        finals = [column for kind, column in wanted.summaries.values() if kind == "final"]
         fitted, changed = (
-            np.hstack(
-                [side._curves(z, column, ends).T for column in wanted.columns]
-                or [ends[:, None] * 0]
-            )
+            np.reshape([side._curves(z, column, ends) for column in finals], (-1, 4)).T
             for side in (self._fitted, self._changed)
         )
-        final = [("final", column) in wanted.summaries.values() for column in wanted.columns] or [
-            False
-        ]
-        settled = np.allclose(fitted[1, final], fitted[3, final], rtol=0.05, atol=1)
-        if not (settled and np.allclose(changed[2, final], changed[3, final], rtol=0.01, atol=1)):
+        settled = np.allclose(fitted[1], fitted[3], rtol=0.05, atol=1)
+        if not (settled and np.allclose(changed[2], changed[3], rtol=0.01, atol=1)):
             raise EpibookError(
                 "The outbreak has not ended by the last of the data, so final(...) depends on the "
                 "period. Give it as times: the data's own, or ones that reach further."

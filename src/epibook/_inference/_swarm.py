@@ -229,3 +229,8 @@ def _check_series(name: str, observed: Observed, *, estimating: bool) -> None:
     else:
         return
     raise EpibookError(f"A particle filter cannot weigh the series {name!r}. {advice}")
+
+
+def steps_at(problem: Coordinates, z: Array) -> list[float]:
+    """Return the length of step that suits one candidate, in each place."""
+    return [hidden.step_at(own) for hidden, own in each_hidden(problem, z)]

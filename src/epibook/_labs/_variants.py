@@ -73,7 +73,8 @@ def _quietly() -> Iterator[None]:
         contextlib.redirect_stdout(io.StringIO()),
         warnings.catch_warnings(action="ignore"),
     ):
-        plt.switch_backend("agg")
+        if plt.get_backend() != "agg":
+            plt.switch_backend("agg")
         try:
             yield
         finally:

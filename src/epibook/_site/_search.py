@@ -71,6 +71,7 @@ def _verdicts(cells: list[NotebookNode]) -> Iterator[list[str]]:
 
 
 def _collect(app: Sphinx, tree: nodes.document, page: str) -> None:
+    app.env.metadata[page]["no-search"] = True  # Sphinx's own index is not used
     if in_english_only(app.config, page):
         return
     title, notebook = tree.next_node(nodes.title), app.env.epibook_results.notebooks.get(page)  # type: ignore[attr-defined]

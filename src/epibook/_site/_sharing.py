@@ -64,7 +64,9 @@ class _Content(pickle.Pickler):
         if kind is np.ndarray:
             content = item.tolist() if item.dtype.hasobject else item.tobytes()
             return list, ([item.dtype.descr, item.shape, content],)
-        if isinstance(item, FunctionType):
+        if isinstance(item, FunctionType) and (
+            item.__module__ == "__main__" or "<" in item.__qualname__
+        ):
             own = item.__globals__ if item.__module__ == "__main__" else {}
             used = [own[name] for name in _names(item.__code__) if name in own]
             used += [cell.cell_contents for cell in item.__closure__ or ()]

@@ -130,12 +130,12 @@ def exp(x: float) -> float:
 
 def address_of(source: str, *, lanes: bool = False) -> int:
     """Return the address of the machine code for a generated ``evaluate`` function."""
-    signature = types.void(_VECTOR if lanes else types.float64, _VECTOR, _VECTOR, _VECTOR)
     with _lock:
         if not ENABLED:
             _uncompiled.append(python_function(source))
             return len(_uncompiled) - 1
         if source not in _compiled:
+            signature = types.void(_VECTOR if lanes else types.float64, _VECTOR, _VECTOR, _VECTOR)
             compile_ = numba.cfunc(signature, error_model="numpy", cache=True)
             _compiled[source] = compile_(_from_file(source))
         return _compiled[source].address

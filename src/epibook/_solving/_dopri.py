@@ -10,6 +10,8 @@ read bare pointers, because code for arrays takes several times as long to compi
 """
 
 import math
+from functools import cache
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,17 +109,24 @@ class _Work(NamedTuple):
 
 
 def integrate(rhs: int, batch: Batch) -> None:
-    """Solve a batch. Its arrays must be of doubles, and `out` and `status` must be contiguous."""
+    """Solve a batch. Its `out` must be contiguous doubles, and its `status` contiguous too."""
     (runs, states), width = batch.initial.shape, batch.parameters.shape[1]
     switches = batch.switches.shape[1] * (len(batch.switches) > 1)
     sizes = _Sizes(runs, states, width, batch.entries.shape[1], switches, batch.times.size)
-    arrays = [*(np.ascontiguousarray(x, float) for x in batch[:7]), batch.out, batch.status]
-    offsets = 8 * LANES * np.array([0, *[states] * 13, width, *[1] * 12]).cumsum()
-    arrays.append(np.zeros(offsets[-1] // 8 + 3 * LANES))
-    *addresses, room = (array.ctypes.data for array in arrays)
+    # Asking an array for its address is slow, so the inputs and the lanes' room share one.
+    offsets, blank = _layout(states, width)
+    packed = np.concatenate([*batch[:7], blank], axis=None, dtype=float)
+    *inputs, room = accumulate([8 * x.size for x in batch[:7]], initial=packed.ctypes.data)
     room += -room % 64  # so that no vector straddles two lines of the processor's cache
-    work = _Work._make((room + offsets).tolist())
-    _advance(rhs, Batch._make([*addresses, *batch[9:]]), sizes, work)
+    given = Batch._make([*inputs, batch.out.ctypes.data, batch.status.ctypes.data, *batch[9:]])
+    _advance(rhs, given, sizes, _Work._make((room + offsets).tolist()))
+
+
+@cache
+def _layout(states: int, parameters: int) -> tuple[Any, Any]:
+    """Return where each part of `_Work` begins, in bytes, and zeros for them all."""
+    offsets = 8 * LANES * np.array([0, *[states] * 13, parameters, *[1] * 12]).cumsum()
+    return offsets, np.zeros(offsets[-1] // 8 + 3 * LANES)
 
 
 @kernel

@@ -207,13 +207,14 @@ class Inputs:
         return values | {name: evaluate(f, values) for name, f in self.formulas.items()}
 
     def arrays(
-        self, changes: Mapping[str, ArrayLike] | None = None, runs: int = 1
+        self, changes: Mapping[str, Array] | None = None, runs: int = 1
     ) -> tuple[Array, Array]:
         """Return parameters and starting values as arrays (run, name), in the model's order."""
-        for name in changes or ():
-            self.check_adjustable(name)
+        for name, value in (changes or {}).items():
+            runs = len(value)
+            if name not in self.values:
+                self.check_adjustable(name)
         values = self.named(changes)
-        runs = max((np.size(value) for value in (changes or {}).values()), default=runs)
         p, y0 = np.zeros((runs, len(self.system.parameters))), np.empty((runs, len(self.starts)))
         constant = self.system.parameters[: p.shape[1] - self.system.timetable.rows.shape[1]]
         for array, names in ((p, constant), (y0, self.starts)):

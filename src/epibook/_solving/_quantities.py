@@ -45,7 +45,7 @@ class Quantities:
         self.columns = list(dict.fromkeys(column for _, column in self.summaries.values()))
         peaked = {column for kind, column in self.summaries.values() if kind != "final"}
         self._peaked = [i for i, column in enumerate(self.columns) if column in peaked]
-        self._system = model._system
+        self._system, self._lead = model._system, 0
         used = names_in(sympy.Tuple(*self.expressions.values()))
         self.needs_r0 = "R0" in used and "R0" not in model.parameters
 
@@ -72,7 +72,7 @@ class Quantities:
 
     def of(self, values: Mapping[str, Any], times: Array, curves: Array) -> Array:
         """Return shape (run, quantity), given `curves` of shape (run, time, `columns`)."""
-        values = dict(values)
+        values, times, curves = dict(values), times[self._lead :], curves[:, self._lead :]
         if self.needs_r0:
             values["R0"] = ngm.r0_numbers(self._system, values)
         for name, (kind, column) in self.summaries.items():
@@ -85,21 +85,25 @@ class Quantities:
         return out
 
     def grid(self, inputs: Inputs, changes: Mapping[str, Array], times: Array) -> Array:
-        """Return the times to solve at. Only the first and the last of `times` matter.
+        """Return the times to solve at, for the period from the first of `times` to the last.
 
-        A few runs are solved on a very fine grid. The result is the coarsest part of that grid on
-        which their peaks are the same.
+        If the runs begin earlier, so does the grid, and `of` leaves that time out.
         """
-        ends = np.unique(times[[0, -1]])
+        self._lead = int(inputs._first < times[0])
+        return np.union1d(inputs._first, self._within(inputs, changes, np.unique(times[[0, -1]])))
+
+    def _within(self, inputs: Inputs, changes: Mapping[str, Array], ends: Array) -> Array:
+        """Return the coarsest part of a very fine grid on which a few runs keep their peaks."""
         if ends.size == 1 or not self._peaked:
             return ends
         if self._system.step:
-            return np.unique(self._system.steps(*ends).clip(*ends))
+            return np.unique(self._system.steps(inputs._first, ends[1]).clip(*ends))
         fine = np.linspace(ends[0], ends[1], _FEWEST_STEPS * _STRIDES[0] + 1)
         p, y0 = inputs.arrays(changes)
         probes = np.unique(np.r_[p.argmin(0), p.argmax(0), y0.argmin(0), y0.argmax(0)])[:16]
         columns = [self.columns[i] for i in self._peaked]
-        curves = Solver(inputs.system, fine, columns).many(p[probes], y0[probes], jobs=1)
+        solver = Solver(inputs.system, np.union1d(inputs._first, fine), columns)
+        curves = solver.many(p[probes], y0[probes], jobs=1)[:, self._lead :]
         curves = curves.transpose(0, 2, 1).reshape(-1, fine.size)
         exact = _peak(fine, curves)
 
@@ -140,7 +144,7 @@ class Quantities:
         def keep(runs: slice, curves: Array) -> None:
             values = inputs.named({name: column[runs] for name, column in changes.items()})
             out[runs] = self.of(values, times, curves)
-            rising.append(self._still_rising(curves))
+            rising.append(self._still_rising(curves[:, self._lead :]))
 
         if self.columns:
             solver.each(p, y0, keep, jobs=jobs)

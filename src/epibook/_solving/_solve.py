@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from epibook._symbolic._system import System
 EXPLICIT_STEPS = 100_000  # past this a run counts as stiff, and LSODA is the quicker
 _FEW_PIECES = 30  # LSODA starts afresh in each piece, so with more it pays to compile
 _MOST_SWITCHES = 1_000_000
+_NEVER = np.full((1, 1), np.inf)
 _CHUNK_VALUES = 700_000  # numbers held at once by each core, besides the result
 
 
@@ -44,10 +46,14 @@ class Solver:
                 "Give an rtol between 1e-13 and 1, and a positive atol."
             )
 
-    def one(self, p: Array, y0: Array) -> Array:
-        """Return shape (time, column), given the one-row arrays of `Inputs.arrays`."""
+    def one(self, p: Array, y0: Array, *, compiled: bool = False) -> Array:
+        """Return shape (time, column), given the one-row arrays of `Inputs.arrays`.
+
+        LSODA spares the wait for the compiler, unless the model is known to be `compiled`.
+        """
         switches = switch_times(self.system, p, self.times)[0]
-        if self.system.step or switches.size + self.system.timetable.times.size > _FEW_PIECES:
+        pieces = switches.size + self.system.timetable.times.size
+        if compiled or self.system.step or pieces > _FEW_PIECES:
             states = self.states(p, y0)
             if self.failures:
                 raise SolverError(self.failures.pop(0))
@@ -117,7 +123,7 @@ class Solver:
         if _compile.ENABLED:
             steps = give_up_after or EXPLICIT_STEPS
             self._step(p, y0, steps, out, status, watch=not self.fading_matters)
-            if not status.any():
+            if not np.count_nonzero(status):
                 return out
             if (again := status == _dopri.REGREW).any():
                 part, ends = out[again], status[again]
@@ -174,7 +180,7 @@ class Solver:
             parameters=p,
             initial=y0,
             switches=switches,
-            entry_times=np.concatenate([table.times, [np.inf]]),
+            entry_times=np.concatenate([table.times, _NEVER[0]]),
             entries=table.rows,
             times=self.times,
             atol=self._atol(y0),
@@ -185,8 +191,13 @@ class Solver:
             max_steps=steps + 20 * (switches.shape[1] + table.times.size),
             watch=watch,
         )
-        source = function_source(self.system, list(self.system.derivatives.values()), _dopri.LANES)
-        _dopri.integrate(_compile.address_of(source, lanes=True), batch)
+        _dopri.integrate(_compile.address_of(self._source, lanes=True), batch)
+
+    @cached_property
+    def _source(self) -> str:
+        from epibook._solving._dopri import LANES
+
+        return function_source(self.system, list(self.system.derivatives.values()), LANES)
 
     def select(self, states: Array, p: Array) -> Array:
         """Compute the chosen states and outputs from an array (run, time, state)."""
@@ -258,12 +269,12 @@ def switch_times(system: System, p: Array, times: Array) -> Array:
     Where all runs share them, there is a single row.
     """
     if not system.switches:
-        return np.full((1, 1), np.inf)
+        return _NEVER
     first, last = times[0], times[-1]
     shared = (p == p[0]).all(axis=0)
     values = {n: p[: 1 if shared[i] else None, i, None] for i, n in enumerate(system.parameters)}
     values[RUN_LENGTH.name] = last - first
-    parts = [np.full((1, 1), np.inf)]
+    parts = [_NEVER]
     for switch in system.switches:
         time = np.atleast_2d(evaluate(switch.time, values))
         if switch.period != 0:

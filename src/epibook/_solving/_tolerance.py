@@ -27,4 +27,5 @@ UNDERSHOOT = 100  # the solver's own error can take an empty state this many `at
 
 def default_atol(rtol: float, y0: Array) -> Array:
     """Return, for each run, `rtol` of one person or of the smallest starting value if less."""
-    return rtol * np.maximum(np.where(y0 > 0, y0, 1).T.copy().min(axis=0, initial=1), 1e-30)
+    sizes = np.ascontiguousarray(y0.T)
+    return rtol * np.maximum(np.minimum.reduce(sizes, where=sizes > 0, initial=1), 1e-30)

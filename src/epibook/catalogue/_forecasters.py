@@ -212,7 +212,7 @@ def require(past: pd.DataFrame, *columns: str) -> None:
 
 def _since(past: pd.DataFrame, start: pd.Timestamp) -> pd.DataFrame:
     """Return the rows from `start`, or from the first case if that came later."""
-    rows = past[(past.index >= start) & (past["confirmed"] > 0)]
+    rows = past.iloc[(past.index >= start) & (past["confirmed"].to_numpy() > 0)]
     if rows.empty:
         raise EpibookError(f"There are no cases from {start:%Y-%m-%d} on. Choose a later origin.")
     return rows

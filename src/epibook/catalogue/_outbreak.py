@@ -136,8 +136,10 @@ def _checked(counts: pd.DataFrame) -> tuple[pd.DataFrame, tuple[Doubt, ...]]:
             "Give counts as a DataFrame indexed by date, with running totals in 'confirmed'."
         )
     table = by_day(counts, "the counts")
-    columns = {name: table.get(name, pd.Series(np.nan, table.index)) for name in _COLUMNS}
-    values = np.column_stack([as_counts(series, name) for name, series in columns.items()])
+    unknown = np.full(len(table), np.nan)
+    values = np.transpose(
+        [as_counts(table[n], n).values if n in table else unknown for n in _COLUMNS]
+    )
     values[np.isnan(values[:, 0])], slips = np.nan, list[Doubt]()
     for totals, counted in zip(values.T, ("cases", "recoveries", "deaths"), strict=False):
         if (np.diff(totals[~np.isnan(totals)]) < 0).any():

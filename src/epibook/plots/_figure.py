@@ -9,7 +9,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from os import PathLike
 from typing import IO, Any
@@ -28,6 +28,7 @@ from PIL import Image
 from epibook._base._design import CHINESE, CYCLE, FAINT, INK, RULE, SANS, chinese_font, font_files
 from epibook._base._in_kernel import building_site, for_site
 from epibook._base._language import current, in_myriads, is_wide, label, large, write_date
+from epibook.plots._measuring import measuring_once
 from epibook.plots._svg import as_svg
 
 Target = str | PathLike[str] | IO[bytes]
@@ -125,7 +126,7 @@ def figure(
         For `matplotlib.figure.Figure.subplots`, such as ``sharex=True``.
     """
     title, alt = in_myriads(title), in_myriads(alt)
-    with mpl.rc_context(_style(current())):
+    with mpl.rc_context(_style(current())), ExitStack() as finishing:
         tall = (height or (3.9 if rows == 1 else 1.3 + 1.9 * rows)) - 0.3  # less the title
         canvas = Figure(figsize=(_WIDE, tall), layout="constrained")
         FigureCanvasAgg(canvas)  # it keeps its renderer, which remembers the sizes of texts
@@ -138,6 +139,7 @@ def figure(
         _label_axes(canvas, panels, xlabel, ylabel)
         _translate_labels(canvas)
         layout = _Layout(canvas, columns)
+        finishing.enter_context(measuring_once())
         layout.arrange(_WIDE, tall)
         png = io.BytesIO()
         _write_png(canvas, title, png if to is None else to)

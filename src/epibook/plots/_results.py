@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,17 +22,23 @@ if TYPE_CHECKING:
     from epibook._inference._profile import Profile
 
 
-def _grid(panels: int, usual: int) -> tuple[int, int]:
-    """Return the rows and the columns: three for many panels, and else the `usual` number."""
-    columns = 3 if panels > 8 else min(panels, usual)
-    return math.ceil(panels / columns), columns
+@contextmanager
+def panels(
+    title: str, count: int, usual: int, heights: tuple[float, float], **options: Any
+) -> Iterator[list[Any]]:
+    """Yield `count` panels of a `figure`, in three columns if they are many, and else the `usual`.
 
-
-def _hide_spare(axes: np.ndarray, used: int) -> None:
-    for ax in axes.flat[used:]:
-        ax.set_visible(False)
-    for ax in axes.flat[max(used - axes.shape[1], 0) : used]:  # the lowest of each column
-        ax.tick_params(labelbottom=True)
+    `heights` are that of the frame and that of each row.
+    """
+    columns = 3 if count > 8 else min(count, usual)
+    rows = math.ceil(count / columns)
+    options |= {"rows": rows, "columns": columns, "height": heights[0] + heights[1] * rows}
+    with figure(title, squeeze=False, **options) as axes:
+        yield list(axes.flat[:count])
+        for ax in axes.flat[count:]:
+            ax.set_visible(False)
+        for ax in axes.flat[max(count - columns, 0) : count]:  # the lowest of each column
+            ax.tick_params(labelbottom=True)
 
 
 def residuals(fit: Fit, title: str, *, alt: str, to: Target | None = None) -> None:
@@ -41,26 +48,14 @@ def residuals(fit: Fit, title: str, *, alt: str, to: Target | None = None) -> No
     See `figure` for the other arguments.
     """
     groups = fit.residuals().groupby("series", sort=False)
-    count = groups.ngroups
-    rows, columns = _grid(count, 1)
-    with figure(
-        title,
-        alt=alt,
-        xlabel="" if fit.start is not None else tr("time"),
-        ylabel=tr("residual (standard deviations)"),
-        rows=rows,
-        columns=columns,
-        height=2.0 + 1.1 * rows,
-        to=to,
-        sharex=True,
-        squeeze=False,
-    ) as axes:
-        for ax, (name, part) in zip(axes.flat, groups, strict=False):
+    count, unit = groups.ngroups, tr("residual (standard deviations)")
+    words = {"alt": alt, "xlabel": "" if fit.start is not None else tr("time"), "ylabel": unit}
+    with panels(title, count, 1, (2, 1.1), to=to, sharex=True, **words) as axes:
+        for ax, (name, part) in zip(axes, groups, strict=True):
             stems(ax, part["standardised"], colour(str(name)))
             label = fit.model.labels.get(str(name), str(name))
             label = tr("rise in {series}", series=label) if name in fit.increments else label
             ax.set_title(label if count > 1 else "")
-        _hide_spare(axes, count)
 
 
 def profiles(
@@ -73,18 +68,9 @@ def profiles(
 ) -> None:
     """Show the profile of each of `names` against the cutoff. See `figure` for the rest."""
     names = list(names or profile.curves)
-    rows, columns = _grid(len(names), 2)
-    with figure(
-        title,
-        alt=alt,
-        ylabel=tr("log-likelihood lost"),
-        rows=rows,
-        columns=columns,
-        to=to,
-        sharey=True,
-        squeeze=False,
-    ) as axes:
-        for ax, name in zip(axes.flat, names, strict=False):
+    unit, heights = tr("log-likelihood lost"), (1.3 if len(names) > 2 else 2, 1.9)
+    with panels(title, len(names), 2, heights, alt=alt, ylabel=unit, to=to, sharey=True) as axes:
+        for ax, name in zip(axes, names, strict=True):
             lost = profile.curves[name]
             curve(ax, lost, color=BLUE)
             label = tr("{level}% cutoff", level=f"{100 * profile.level:g}")
@@ -98,7 +84,6 @@ def profiles(
                 ax.xaxis.get_major_locator().set_params(numticks=4)
             else:
                 ax.locator_params(axis="x", nbins=3)
-        _hide_spare(axes, len(names))
 
 
 def indices(table: pd.DataFrame, title: str, *, alt: str, to: Target | None = None) -> None:
@@ -106,20 +91,11 @@ def indices(table: pd.DataFrame, title: str, *, alt: str, to: Target | None = No
     is_prcc = "prcc" in table
     kinds = {"prcc": None} if is_prcc else {"first": tr("alone"), "total": tr("with interactions")}
     groups = table.groupby(level=0, sort=False)
-    (rows, columns), inputs = _grid(groups.ngroups, 2), len(table) // groups.ngroups
-    with figure(
-        title,
-        alt=alt,
-        xlabel=tr("partial rank correlation") if is_prcc else tr("share of variance"),
-        rows=rows,
-        columns=columns,
-        height=1.5 + rows * (0.4 + 0.33 * inputs),
-        to=to,
-        sharex=True,
-        sharey=True,
-        squeeze=False,
-    ) as axes:
-        for ax, (quantity, part) in zip(axes.flat, groups, strict=False):
+    count, inputs = groups.ngroups, len(table) // groups.ngroups
+    unit = tr("partial rank correlation") if is_prcc else tr("share of variance")
+    options = {"alt": alt, "xlabel": unit, "to": to, "sharex": True, "sharey": True}
+    with panels(title, count, 2, (1.5, 0.4 + 0.33 * inputs), **options) as axes:
+        for ax, (quantity, part) in zip(axes, groups, strict=True):
             width = 0.8 / len(kinds)
             for i, (kind, label) in enumerate(kinds.items()):
                 error = [part[kind] - part[f"{kind}_lower"], part[f"{kind}_upper"] - part[kind]]
@@ -129,7 +105,6 @@ def indices(table: pd.DataFrame, title: str, *, alt: str, to: Target | None = No
             ax.set(title=quantity, ylim=(inputs - 0.5, -0.5))
             ax.grid(axis="y", visible=False)
             ax.grid(axis="x", visible=True)
-        _hide_spare(axes, groups.ngroups)
 
 
 def stems(ax: Axes, errors: pd.Series, ink: str) -> None:

@@ -20,6 +20,7 @@ from matplotlib.image import AxesImage
 from epibook._base._design import DARK_INK, DARK_PAPER
 
 _MOST_MARKS = 1500  # more dots than these are lighter as pixels
+_DECIMALS = re.compile(r"(\.\d\d)\d+")
 _COLOUR = re.compile(r"(fill|stroke): #([0-9a-f]{6})")
 
 
@@ -66,8 +67,8 @@ def as_svg(canvas: Figure, alt: str) -> str:
     body = re.sub(r'<g id="unthemed[^"]*"', '<g class="epibook-unthemed"', body)
     body = re.sub(r'(<(?:g|image)\b[^>]*?) id="[^"]*"', r"\1", body)
     body = re.sub(r"font-family: [^;\"]*;? ?", "", body)  # the page's own font is the same
-    body = re.sub(r"(?<=\d\.\d\d)\d+(?=[^<>]*>)(?![^<>]*base64)", "", body)
-    body = re.sub(r"\s*\n\s*", " ", body).replace("> <", "><")
+    body = re.sub(r"<(?!image)[^<>]*>", lambda tag: _DECIMALS.sub(r"\1", tag[0]), body)
+    body = " ".join(map(str.strip, body.splitlines())).replace("> <", "><")
     # Several figures share a page, so their ids must differ.
     mark = hashlib.sha256((alt + body).encode()).hexdigest()[:5]
     body = re.sub(r'( id="|url\(#|href="#)', rf"\1f{mark}", body)
