@@ -125,7 +125,7 @@ def test_a_filter_gives_the_exact_hidden_paths():
     paths = run.paths("I", [0, 1, 2, 3, 4, 5, 7])
     np.testing.assert_allclose(paths.mean(axis=1), [*means, means[-1] / np.e], atol=0.25)
     assert run.band("I", [1])["estimate"].item() > run.band("I")["estimate"][1]
-    with pytest.raises(EpibookError, match="before the fit.s start"):
+    with pytest.raises(EpibookError, match="before the fit's start"):
         run.paths("I", [-1, 0])
 
 

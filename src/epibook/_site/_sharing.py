@@ -64,14 +64,16 @@ class _Content(pickle.Pickler):
         if kind is np.ndarray:
             content = item.tolist() if item.dtype.hasobject else item.tobytes()
             return list, ([item.dtype.descr, item.shape, content],)
-        if isinstance(item, FunctionType) and (
-            item.__module__ == "__main__" or "<" in item.__qualname__
-        ):
+        if isinstance(item, FunctionType):
             own = item.__globals__ if item.__module__ == "__main__" else {}
             used = [own[name] for name in _names(item.__code__) if name in own]
             used += [cell.cell_contents for cell in item.__closure__ or ()]
             used += [item.__defaults__, item.__kwdefaults__]
-            return list, ([item.__module__, item.__code__, used],)
+            ours = str(item.__module__).startswith(
+                "epibook."
+            )  # then its place says all of its code
+            code = item.__code__.co_firstlineno if ours else item.__code__
+            return list, ([item.__module__, item.__qualname__, code, used],)
         if kind.__module__.startswith("epibook.") and kind.__new__ is object.__new__:
             # No number depends on a model's words, or on whether something has been cached yet.
             parts = [
