@@ -45,11 +45,12 @@ def covered(seed):
             "bootstrap": pd.concat([replicates.intervals(), replicates.intervals({"R0": "R0"})]),
         }
         for kind, table in tables.items():
-            rows[label, kind] = TRUTH.between(table["lower"], table["upper"])
+            truth = pd.Series({**TRUTH, "k": DISPERSION})[table.index]
+            rows[label, kind] = truth.between(table["lower"], table["upper"])
     return pd.DataFrame(rows).T
 
 
 if __name__ == "__main__":
     tables = joblib.Parallel(n_jobs=-1)(map(joblib.delayed(covered), range(OUTBREAKS)))
     print(f"Per cent of {OUTBREAKS} simulated outbreaks in which the 95% interval holds the truth")
-    print((100 * sum(table.astype(int) for table in tables) / OUTBREAKS).to_string())
+    print((100 * sum(table.astype(float) for table in tables) / OUTBREAKS).to_string())

@@ -100,10 +100,10 @@ def main():
             f"{slow / quick:.0f} times ours. Its squared error is "
             f"{least / result.squared_error:.5f} of ours."
         )
-    held = []
+    held, truth = [], SHARED | {"k": 20}
     for seed in range(options.trials):
-        ends = profile(ours(simulated(8, 1000 + seed), "negbin"), names=list(SHARED)).intervals
-        held.append(pd.Series(SHARED).between(ends["lower"], ends["upper"]))
+        ends = profile(ours(simulated(8, 1000 + seed), "negbin"), names=list(truth)).intervals
+        held.append(pd.Series(truth).between(ends["lower"], ends["upper"]))
     if held:
         print(f"Of {len(held)} sets of 8 places, the 95% profile interval held the truth in:")
         print(pd.DataFrame(held).mean().map("{:.1%}".format).to_string())

@@ -114,7 +114,7 @@ def lone_page(title: str, body: str, *, fonts: bool = True) -> str:
         content = b64encode(woff(font_files()[face])).decode()
         sheets.append(font_face(*face, f"data:font/woff;base64,{content}"))
     if fonts and (wide := "".join(filter(is_wide, set(title + body)))):
-        content = b64encode(woff(chinese_font(), wide)).decode()
+        content = b64encode(woff(chinese_font(), wide + "万亿")).decode()
         sheets.append(font_face(CHINESE, 400, "normal", f"data:font/woff;base64,{content}"))
     logo = b64encode((STATIC / "mark.svg").read_bytes()).decode()
     mark = f'<img alt="" src="data:image/svg+xml;base64,{logo}">'

@@ -83,7 +83,8 @@ def _quietly() -> Iterator[None]:
 
 @lru_cache(256)
 def _compiled(cell: str) -> list[CodeType]:
-    return [compile(s, "<master>", "exec") for s in statements(cell) if not _FOR_PEOPLE.match(s)]
+    pieces = [cell] if cell.startswith(f"# {OWN_VALUES}") else statements(cell)
+    return [compile(s, "<master>", "exec") for s in pieces if not _FOR_PEOPLE.match(s)]
 
 
 @_quietly()

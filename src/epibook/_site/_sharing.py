@@ -26,6 +26,7 @@ from IPython.utils.capture import capture_output
 
 from epibook._solving._model import Model
 
+_PLAIN = {str, int, float, bool, bytes, tuple, list, dict, type(None)}
 _formula = cache(sympy.srepr)
 
 
@@ -39,6 +40,8 @@ class _Content(pickle.Pickler):
     """Writes what an object holds, in the same way in every process. It is never read back."""
 
     def persistent_id(self, item: Any) -> Any:
+        if type(item) in _PLAIN:  # nearly always, so this saves half the time
+            return None
         if isinstance(item, set | frozenset):
             return sorted(map(fingerprint, item))
         if isinstance(item, ModuleType):

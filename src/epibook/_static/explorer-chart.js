@@ -25,10 +25,11 @@
     if (size >= 1e12 || (size > 0 && size < 1e-4)) {
       return Number(value.toPrecision(3)).toExponential();
     }
-    // As `in_myriads` does, Chinese writes a round or very large number with 万 or 亿.
+    // As `in_myriads` does, Chinese writes a round or very large number in myriads.
+    // The characters are escaped, or an English report would carry a Chinese font for them.
     const whole = Math.round(size);
     if (window.epibookWords && whole >= 1e4 && (whole >= 1e6 || whole % 100 === 0)) {
-      const [unit, name] = whole >= 1e8 && whole % 1e4 === 0 ? [1e8, "亿"] : [1e4, "万"];
+      const [unit, name] = whole >= 1e8 && whole % 1e4 === 0 ? [1e8, "\u4ebf"] : [1e4, "\u4e07"];
       return (Math.sign(value) * whole) / unit + name;
     }
     if (size >= 100) return Math.round(value).toLocaleString("en-GB");

@@ -86,8 +86,11 @@ def fit_delay(cases: pd.DataFrame, family: str | None = None, *, as_of: Any = No
     if family is not None and family not in _FAMILIES:
         raise EpibookError(f"There is no family {family!r}. {choices(family, _FAMILIES)}")
     ends, weights, now = _intervals(cases, None if as_of == np.inf else as_of, family == "normal")
-    fits = (_fitted(each, ends, weights, now) for each in ([family] if family else _FAMILIES[:3]))
-    result, (a, b, _, d) = min(fits, key=lambda delay: delay.aic), ends
+    # Only the times since a case's start matter, so cases that are equal in those share a row.
+    since = np.vstack([ends, np.full_like(weights, np.inf if now is None else now)])[1:] - ends[0]
+    rows = pd.Series(weights).groupby(list(since)).sum().reset_index().to_numpy().T
+    fits = [(each, *_fitted(each, rows)) for each in ([family] if family else _FAMILIES[:3])]
+    result, (a, b, _, d) = Delay(*max(fits, key=lambda fit: fit[-1]), weights.sum()), ends
     if now is not None and result.distribution.cdf(now - a.min()) < 0.01:
         raise EpibookError(
             f"A {result.family} delay has no best fit here: ever longer delays fit these cases "
@@ -112,24 +115,23 @@ def fit_delay(cases: pd.DataFrame, family: str | None = None, *, as_of: Any = No
     return result
 
 
-def _fitted(family: str, ends: Array, weights: Array, now: float | None) -> "Delay":
+def _fitted(family: str, rows: Array) -> tuple[Array, Array, float]:
     """Maximise the likelihood over z: the logarithms of the shape and the scale; see `_frozen`.
 
     A rough search of a few hundred rows comes close, and Newton's method finishes on all of them.
-    Where that fails, as on a ridge, all the rows are searched in full.
+    Where that fails, as on a ridge, all the rows are searched in full. Return z, the Hessian, and
+    the log-likelihood.
     """
-    # Only the times since a case's start matter, so cases that are equal in those share a row.
-    since = np.vstack([ends, np.full_like(weights, np.inf if now is None else now)])[1:] - ends[0]
-    merged = pd.Series(weights).groupby(list(since)).sum()
-    rows = merged.reset_index().to_numpy().T
-    middle = np.average(delays := (since[1] + since[2] - since[0]) / 2, weights=weights)
-    scale = max(delays.std() if family == "normal" else middle, 0.5)
+    middle = np.average(delays := (rows[1] + rows[2] - rows[0]) / 2, weights=rows[4])
+    spread = np.sqrt(np.average((delays - middle) ** 2, weights=rows[4]))
+    scale = max(spread if family == "normal" else middle, 0.5)
     start, limits = [0, np.log(scale)], np.log([(0.02, 200), (scale / 1e3, scale * 1e3)])
     if family == "normal":
         start[0], limits[0] = middle, (middle - 1e3 * scale, middle + 1e3 * scale)
 
     def search(rows: Array, tolerance: float) -> Array:
-        options = {"xatol": tolerance, "fatol": tolerance, "maxiter": 2000}
+        options: Any = {"xatol": tolerance, "fatol": tolerance, "maxiter": 2000}
+        options["initial_simplex"] = start + 0.4 * np.eye(3, 2, -1)  # SciPy's own is tiny at zero
         how = {"method": "Nelder-Mead", "bounds": limits, "options": options}
         return scipy.optimize.minimize(_loss, start, (family, rows), **how).x
 
@@ -145,16 +147,16 @@ def _fitted(family: str, ends: Array, weights: Array, now: float | None) -> "Del
             hessian = np.zeros((2, 2))
         return here, np.array([right - left, up - down]) / 2e-3, hessian
 
-    z = search(rows[:, :: len(merged) // 300 + 1], 1e-2)
+    z = search(rows[:, :: rows.shape[1] // 300 + 1], 1e-2)
     for _ in range(6):
         loss, slope, hessian = expanded(z)
         if not hessian.any():
             break
         if np.abs(step := np.linalg.solve(hessian, slope)).max() < 5e-4:
-            return Delay(family, z - step, hessian, float(slope @ step) / 2 - loss, weights.sum())
+            return z - step, hessian, float(slope @ step) / 2 - loss
         z = z - step
     loss, _, hessian = expanded(z := search(rows, 1e-7))
-    return Delay(family, z, hessian, -loss, weights.sum())
+    return z, hessian, -loss
 
 
 def _loss(z: Array, family: str, rows: Array) -> float:
@@ -271,8 +273,9 @@ def _integral(family: str, z: Array) -> tuple[Callable[[Array, int], Array], flo
         if logs:
             u = np.log(ratio) / shape
             return side * (x * ndtr(side * u) - mean * ndtr(side * (u - shape)))
-        tail, y = scipy.special.gammainc if side > 0 else scipy.special.gammaincc, ratio**power
-        return side * (x * tail(k, y) - mean * tail(k + 1 / power, y))
+        tail = scipy.special.gammainc if side > 0 else scipy.special.gammaincc
+        y, which = np.unique(ratio**power, return_inverse=True)  # whole days repeat
+        return side * (x * tail(k, y)[which] - mean * tail(k + 1 / power, y)[which])
 
     return integral, mean
 
