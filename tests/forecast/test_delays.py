@@ -140,3 +140,21 @@ def test_a_delay_that_the_cases_cannot_bound_is_refused():
     cases = load("xinyang_onsets").rename(columns={"onset": "start", "confirmed": "end"})
     with pytest.raises(EpibookError, match="no best fit"):
         fit_delay(cases, "gamma", as_of="2020-01-31")
+
+
+def test_a_search_does_not_stop_on_the_ridge_of_ever_longer_delays():
+    cases = load("xinyang_onsets").rename(columns={"onset": "start", "confirmed": "end"})
+    found = fit_delay(cases, "gamma", as_of="2020-01-31")
+    seen = cases.astype({"start": "datetime64[s]", "end": "datetime64[s]"})
+    seen = seen[seen["end"] <= "2020-01-31"]
+    lags = (seen["end"] - seen["start"]).dt.days.to_numpy()
+    waits = (pd.Timestamp("2020-02-01") - seen["start"]).dt.days.to_numpy()
+    hours = (np.arange(24)[:, np.newaxis] + 0.5) / 24
+
+    def height(shape, scale):
+        ended = stats.gamma(shape, scale=scale).cdf
+        chances = (ended(lags + 1 - hours) - ended(lags - hours)).mean(0)
+        return seen["count"] @ np.log(chances / ended(waits - hours).mean(0))
+
+    best = max(height(k, s) for k in np.geomspace(2, 12, 15) for s in np.geomspace(1, 999, 21))
+    assert found.log_likelihood == pytest.approx(best, abs=0.5)
