@@ -137,9 +137,12 @@ def test_incomplete_days_raise_a_warning_and_a_nowcast_mends_r_and_the_forecast(
 
 
 def test_a_delay_that_the_cases_cannot_bound_is_refused():
-    cases = load("xinyang_onsets").rename(columns={"onset": "start", "confirmed": "end"})
+    days = np.arange(1, 11)  # ever more cases end on each day, with no sign of a peak
+    cases = pd.DataFrame(
+        {"start": ZERO, "end": ZERO + pd.to_timedelta(days, "D"), "count": 2**days}
+    )
     with pytest.raises(EpibookError, match="no best fit"):
-        fit_delay(cases, "gamma", as_of="2020-01-31")
+        fit_delay(cases, "gamma", as_of=cases["end"].max())
 
 
 def test_a_search_does_not_stop_on_the_ridge_of_ever_longer_delays():
