@@ -147,3 +147,15 @@ def test_a_peak_is_sought_only_within_the_period():
     expected = pytest.approx(1000 * np.exp(-5 * found.estimates["g"]))
     assert profile(found, **asked).intervals.at["peak", "estimate"] == expected
     assert bootstrap(found, replicates=20).intervals(**asked).at["peak", "estimate"] == expected
+
+
+def test_the_interval_for_k_holds_the_truth_where_each_place_has_its_own_value():
+    # With four counts a place, the best k is far too high.
+    counts = np.random.default_rng(0).negative_binomial(5, 5 / 205, (4, 60))
+    data = {"-> X": Observed(pd.DataFrame(counts, range(1, 5)), noise="negbin", covers=1)}
+    rate = {"rate": Free(100, 1, 9999, each=True)}
+    found = fit(STEADY, data, parameters=rate, initial={"X": 0}, starts=1, checks=False)
+    refits = bootstrap(found, replicates=20)
+    for table in (profile(found, names="k").intervals, refits.at("7").intervals()):
+        best, lower, upper = table.loc["k"]
+        assert lower < 5 < upper and best > 1.2 * 5

@@ -184,3 +184,16 @@ def test_each_place_has_its_own_filter_and_shares_a_value(tmp_path):
     assert drawn._pointwise().shape == (100, 10)
     with pytest.raises(EpibookError, match="one place of a larger fit"):
         profile(found.at("West"))
+
+
+def test_particle_mcmc_for_two_places_gives_the_exact_posterior():
+    other = pd.Series([20.0, 18, 9, 8, 3], ILL.index)
+    data = {"I": Observed(pd.DataFrame({"A": ILL, "B": other}), noise="poisson")}
+    found = iterated_filter(DEATH, data, parameters={"gamma": Free(1, 0.02, 1.2)}, **QUICK)
+    drawn = posterior(found, {"gamma": PRIOR})
+    weights = np.array([exact(g)[0] * exact(g, other)[0] for g in GAMMAS]) * PRIOR.pdf(GAMMAS)
+    weights /= weights.sum()
+    below = np.interp(drawn.draws["gamma"], GAMMAS, weights.cumsum() - weights / 2)
+    assert stats.kstest(below, "uniform").statistic < 0.07
+    last = weights @ [exact(g, other)[1][-1] @ PEOPLE for g in GAMMAS]
+    assert drawn.at("B").paths("I", [5]).mean(axis=None) == pytest.approx(last, abs=0.25)
