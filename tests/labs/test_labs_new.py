@@ -254,7 +254,7 @@ SLIPS = {
         (5, "log_likelihood +=", "log_likelihood =", "over all the reports"),
         (5, MOVE, "", "move before you weigh"),
         (5, BINOMIAL, "poisson.pmf(report, share * np.arange(999))", "not Poisson"),
-        (6, "run_filter(later", "run_filter(reports", "already in `first`"),
+        (6, "run_filter(later", "run_filter(reports", "in place of `reports`"),
         (7, QUIET, "next_generation(particles, now_r, k, rng)", "reports of zero"),
         (7, "particles > 0", "particles == 0", "that it is over"),
     ],

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TextIO, TypeVar
 
 import joblib
 import numpy as np
@@ -21,18 +21,19 @@ Result = TypeVar("Result")
 _QUIET_SECONDS = 1
 
 
-def _watched() -> bool:
-    """Is a person watching? A notebook run by a script must store the same outputs each time."""
+def _watched() -> TextIO | None:
+    """Return where a person would see progress. A script's run must store the same outputs."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     kernel: Any = getattr(shell, "kernel", None)
-    if hasattr(kernel, "get_parent"):
-        return bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
-    return sys.stderr is not None and sys.stderr.isatty()
+    if hasattr(kernel, "get_parent"):  # a bar on standard error would leave a red strip behind
+        return sys.stdout if kernel.get_parent().get("content", {}).get("allow_stdin") else None
+    return sys.stderr if sys.stderr is not None and sys.stderr.isatty() else None
 
 
 def progress(label: str, total: int | None) -> Any:
     """Return a progress bar that appears once the work has taken a second."""
-    return tqdm(desc=label, total=total, delay=_QUIET_SECONDS, leave=False, disable=not _watched())
+    to = _watched()
+    return tqdm(desc=label, total=total, delay=_QUIET_SECONDS, leave=False, file=to, disable=not to)
 
 
 def slices(count: int, size: int) -> list[slice]:

@@ -60,9 +60,10 @@ def run(source: str, names: Mapping[str, Any]) -> Outcome:
     score = sum(each for each, fault in zip(points, faults, strict=True) if not fault)
     if any(faults) and file.get("all_or_nothing"):
         score = 0
-    said = (fault or case.success_message for fault, case in zip(faults, cases, strict=True))
-    messages, faults = list(filter(None, said)), list(filter(None, faults))
-    return Outcome(score, sum(points), messages, faults)
+    faults = list(filter(None, faults))
+    # A message of success sums up the whole task, so it waits until every check has passed.
+    praise = [case.success_message for case in cases if case.success_message]
+    return Outcome(score, sum(points), faults or praise, faults)
 
 
 def shares(total: float | list[float] | None, own: list[float | None]) -> list[float]:

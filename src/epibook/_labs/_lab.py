@@ -2,6 +2,7 @@
 
 import json
 import sys
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -85,7 +86,8 @@ class Lab:
             verdict = tr("✗ Not yet") if outcome.faults else tr("✓ Correct")
             marks = {"score": outcome.score, "most": outcome.possible, "verdict": verdict}
             lines = [tr("{verdict}: {score:g} of {most:g} marks.", **marks), *outcome.messages]
-        print("\n".join(dict.fromkeys(lines)))
+        for line in dict.fromkeys(lines):  # JupyterLab would break a long line inside a word
+            print(textwrap.fill(line, 80, break_long_words=False, break_on_hyphens=False))
 
 
 def _verdict(check: dict[str, Any]) -> str:

@@ -53,7 +53,7 @@ class Marks:
 def by_checks(tests: dict[str, str], task: str, names: Variables) -> tuple[float, list[str]]:
     """Score with the master's checks, which run here, on the student's answers."""
     outcome = run(tests[task], names)
-    return outcome.score, outcome.faults or outcome.messages
+    return outcome.score, outcome.messages
 
 
 def by_answers(parts: list[Part], task: str, names: Variables) -> tuple[float, list[str]]:

@@ -26,6 +26,7 @@ from epibook._site._questions import as_markdown, read_questions
 TAG = "jupyterlab-only"
 TERM = re.compile(r"\{term\}`([^`<]+?)\s*(?:<([^`]*)>)?`")
 _OTHER_NAME = re.compile(r"(?: \(|（)(.*)[)）]$")
+_FOLDED = {"hide-input", "remove-input", "hide-cell"}  # JupyterLab ignores these tags
 REFERENCES = "../book/references.md"
 
 
@@ -102,7 +103,7 @@ def _papers(book: Path) -> str:
 
 
 def complete(notebook: NotebookNode, path: Path) -> None:
-    """Give a notebook in ``BOOK/notebooks`` its terms, questions and links for JupyterLab."""
+    """Give a notebook in ``BOOK/notebooks`` its terms, questions, links and folded code."""
     book = path.parents[1]
     if path.parent.name != "notebooks" or not (book / "_toc.yml").is_file():
         return
@@ -132,6 +133,8 @@ def complete(notebook: NotebookNode, path: Path) -> None:
             cell.source = TERM.sub(link_term, cell.source) if meanings else cell.source
         if cell.cell_type == "markdown" or "plots." in cell.source:
             cell.source = rewrite_links(cell.source, respell)
+        if cell.cell_type == "code" and _FOLDED & set(cell.metadata.get("tags", ())):
+            cell.metadata.setdefault("jupyter", {}).setdefault("source_hidden", True)
 
     def generated(source: str, **links: str) -> NotebookNode:
         metadata = {"tags": [TAG, "remove-cell"]} | ({"epibook": {"terms": links}} if links else {})
@@ -146,7 +149,8 @@ def complete(notebook: NotebookNode, path: Path) -> None:
         cells.append(generated("## " + tr("Terms on this page")))
         for anchor, term in used.items():
             other = [tr("In Chinese: {term}.", term=name) for name in _OTHER_NAME.findall(term)]
-            before = headings(prose(cells).partition(f"](#{anchor})")[0])
+            first = next(n for n, cell in enumerate(cells) if f"](#{anchor})" in cell.source)
+            before = headings(prose(cells[: first + 1]).partition(f"](#{anchor})")[0])
             plain = [title for title in before if re.fullmatch(r"[\w ?,:-]+", title)][-1:]
             other += [f"[{tr('Back to “{section}”', section=t)}](#{_anchor(t)})" for t in plain]
             source = f"#### {_term_heading(term)}\n\n{sentences([meanings[term], *other])}"
