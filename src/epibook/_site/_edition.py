@@ -262,6 +262,8 @@ def _update(words: Catalogue, language: str) -> None:
     entries.header_comment, entries.fuzzy, entries.locale = "", False, LOCALES[language]
     for entry in entries:
         entry.flags &= {"fuzzy"} if entry.string else set()
+        # Babel reads the "#|" lines, which quote the earlier English, as a translator's comments.
+        entry.user_comments = [line for line in entry.user_comments if not line.startswith("|")]
     write_po(
         content := BytesIO(),
         entries,
