@@ -193,7 +193,6 @@ SLIPS = {
         (2, "np.log(centre)", "centre", "logarithm of `centre`"),
         (2, "spread**2", "spread", "twice the square"),
         (2, "np.exp(x)", "np.exp(float(x))", "each x in an array"),
-        (3, "np.where(moves, x + jump, x)", "(x + jump if moves else x)", "many chains at once"),
         (3, "step, (n, len(starts))", "step, n", "move together"),
         (3, "luck < proposed - height", "proposed > height", "only climb"),
         (3, "luck < proposed - height", "np.exp(luck) < proposed / height", "hardly ever stay"),

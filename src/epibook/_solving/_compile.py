@@ -18,6 +18,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import event
+from numba.core.compiler import Flags
 from numba.extending import intrinsic
 
 from epibook._base._files import code_cache, write_new
@@ -51,6 +52,9 @@ class _WithoutCollector(event.Listener):
 
 
 event.register("numba:compile", _WithoutCollector())
+# Numba hashes its flags by their names alone, so all collide in its caches. That costs a fifth of
+# the filter's compilation. Equal flags still get equal hashes.
+Flags.__hash__ = lambda flags: hash((flags.nrt, flags.forceinline, flags.no_cpython_wrapper))  # type: ignore[method-assign, assignment]
 _PLAIN: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
 
 
