@@ -51,10 +51,13 @@ class _WithoutCollector(event.Listener):
             gc.enable()
 
 
+def _hash(self: Any) -> int:
+    """Tell numba's flags apart. Its own hash reads only their names, so they all collide."""
+    return hash((self.nrt, self.forceinline, self.no_cpython_wrapper))
+
+
 event.register("numba:compile", _WithoutCollector())
-# Numba hashes its flags by their names alone, so all collide in its caches. That costs a fifth of
-# the filter's compilation. Equal flags still get equal hashes.
-Flags.__hash__ = lambda flags: hash((flags.nrt, flags.forceinline, flags.no_cpython_wrapper))  # type: ignore[method-assign, assignment]
+Flags.__hash__ = _hash  # type: ignore[method-assign]
 _PLAIN: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
 
 
