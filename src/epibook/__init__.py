@@ -6,6 +6,9 @@ solves a model does not wait for plotting and notebook libraries.
 
 import lazy_loader
 
+from epibook._base._collector import without_collector as _without_collector
+
 __version__ = "0.4.0"
-__getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = _without_collector()(_load)
 __all__ = [name for name in _names if name not in ("catalogue", "plots")]

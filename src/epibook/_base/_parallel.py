@@ -7,7 +7,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO, TypeVar
 
-import joblib
 import numpy as np
 import psutil
 from tqdm import tqdm
@@ -58,6 +57,8 @@ def room_for(*shape: int, copies: int = 1) -> Array:
 
 def cores(jobs: int | None) -> int:
     """Return how many cores to use: `jobs`, or all that this process may use."""
+    import joblib  # which a small fit never needs
+
     return joblib.cpu_count() if jobs in (None, -1) else whole_number("jobs", jobs)
 
 
@@ -78,6 +79,8 @@ def spread(
     if len(pieces) == 1:
         yield shared(work)(pieces[0])
         return
+    import joblib
+
     if jobs is None:
         jobs = joblib.parallel.get_active_backend()[1]
     backend = joblib.parallel.get_active_backend(prefer=prefer)[0]

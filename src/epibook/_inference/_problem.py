@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from epibook._base._collector import without_collector
 from epibook._base._display import digits
 from epibook._base._errors import Doubt, EpibookError, whole_number
 from epibook._base._language import tr
@@ -30,8 +31,8 @@ _DATE_UNIT = 10  # days: moving a date by this much is like multiplying a rate b
 
 @lru_cache(maxsize=64)
 def _cube(points: int, size: int, seed: int) -> Array:
-    from scipy.stats import qmc  # slow to import
-
+    with without_collector():
+        from scipy.stats import qmc  # slow to import
     return qmc.LatinHypercube(size, rng=seed).random(points)
 
 
@@ -184,7 +185,8 @@ class Problem(Coordinates):
         # even the guess is stiff, every trial gets the slower fallback.
         solved = partial(self.solver.states, *self.inputs.arrays())
         enough = (n for n in _TRIAL_STEPS if np.isfinite(solved(give_up_after=n // 8)).all())
-        self._trial_steps = next(enough, None)
+        with without_collector():  # the first solve loads numba
+            self._trial_steps = next(enough, None)
         self._check_shares()
 
     def _check_shares(self) -> None:

@@ -4,7 +4,6 @@ The steppers are compiled once and are handed the address of a model's function,
 costs only the compilation of its own few lines.
 """
 
-import gc
 import hashlib
 import math
 import sys
@@ -21,6 +20,7 @@ from numba.core import event
 from numba.core.compiler import Flags
 from numba.extending import intrinsic
 
+from epibook._base._collector import without_collector
 from epibook._base._files import code_cache, write_new
 from epibook._symbolic._codegen import python_function
 
@@ -37,18 +37,17 @@ _lock = threading.Lock()
 
 
 class _WithoutCollector(event.Listener):
-    """Pause Python's garbage collector while numba compiles, which saves a sixth of the wait."""
+    """Pause the garbage collector while numba compiles."""
 
     def __init__(self) -> None:
-        self.was_on: list[bool] = []
+        self.pauses: list[Any] = []
 
     def on_start(self, _: Any) -> None:
-        self.was_on.append(gc.isenabled())
-        gc.disable()
+        self.pauses.append(without_collector())
+        self.pauses[-1].__enter__()
 
     def on_end(self, _: Any) -> None:
-        if self.was_on.pop():
-            gc.enable()
+        self.pauses.pop().__exit__(None, None, None)
 
 
 def _hash(self: Any) -> int:

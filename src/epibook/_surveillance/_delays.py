@@ -24,7 +24,6 @@ from epibook._base._errors import Doubt, EpibookError, choices, tails, warn
 from epibook._base._language import message, tr
 from epibook._base._times import DAY, as_date
 from epibook._base._types import Array
-from epibook._read._headings import meaning, names_label
 
 _FAMILIES = (message("lognormal"), message("gamma"), message("weibull"), message("normal"))
 _ENDS = ["start_min", "start_max", "end_min", "end_max"]
@@ -201,6 +200,8 @@ def dates_in(table: pd.DataFrame, name: str) -> pd.Series:
 
 def counts_in(table: pd.DataFrame, *times: str) -> Array:
     """Return the cases that each row stands for. Ask about a column that could hold them."""
+    from epibook._read._headings import meaning, names_label  # a fit needs no reader
+
     numbers = table.drop(columns=list(times), errors="ignore").select_dtypes("number")
     found = [h for h, v in numbers.items() if (v.dropna() % 1 == 0).all() and v.max() > 1]
     found = [h for h in found if not names_label(str(h)) and not re.match(_NO_COUNTS, str(h))]
