@@ -18,7 +18,7 @@ shown = epibook.explore(model, **given, sliders={"gamma": (0.1, 1)})._repr_mimeb
 form = epibook.analysis_form()
 days = "".join(f"2021-03-{d:02},{d * d + d % 3}\\n" for d in range(1, 21))
 form._upload.set_trait("value", {"a.csv": {"content": f"date,new cases\\n{days}".encode()}})
-form._population.value = 1e6
+form._settings["population"].value = 1e6
 form._button.click()
 facts = [ipywidgets.__version__, form.analysis is not None, list(form._repr_mimebundle_())]
 print(json.dumps([shown, *facts]))
