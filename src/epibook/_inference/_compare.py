@@ -19,7 +19,8 @@ from epibook._inference._fit import Fit
 from epibook._inference._iterated import IteratedFit
 
 _RELIABLE = 0.7  # the largest Pareto k at which importance sampling can be trusted
-_DRAWS, _UNSURE = 4000, {"unsettled", "unconverged"}
+_DRAWS = 4000
+_UNSURE = {"unsettled", "unconverged"}
 
 
 def compare(results: Mapping[str, Any]) -> pd.DataFrame:

@@ -89,10 +89,8 @@ def marginals(result: Posterior, title: str, alt: str, to: Target | None) -> Non
     """Show a panel per value: the share of the prior and of the posterior in each bin."""
     priors = [prior for prior in result._priors.each if prior.name in result._values]
     usual = tr("Histograms of the posterior of {names}, with each prior.")
-    title, alt = (
-        title or tr("Priors and posteriors"),
-        alt or usual.format(names=listed(result._values)),
-    )
+    title = title or tr("Priors and posteriors")
+    alt = alt or usual.format(names=listed(result._values))
     unit = tr("share of the draws")
     with panels(title, len(priors), 2, (1.3, 1.6), alt=alt, ylabel=unit, to=to) as axes:
         for ax, prior in zip(axes, priors, strict=True):

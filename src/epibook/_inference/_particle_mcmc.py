@@ -71,10 +71,8 @@ class _Sampler:
 
     def _density(self, z: Array) -> tuple[Array, Any]:
         """Return an estimate of each row's log posterior, and the seeds of its filters."""
-        heights, seeds = (
-            self._log_prior(z),
-            self.rng.integers(2**62, size=(len(z), len(self.steps))),
-        )
+        heights = self._log_prior(z)
+        seeds = self.rng.integers(2**62, size=(len(z), len(self.steps)))
 
         def filtered(i: int) -> float:
             return log_likelihood(self.priors.problem, z[i], self.steps, self.particles, seeds[i])

@@ -266,14 +266,13 @@ class PenalisedFit:
         self.axes = self.problem.axes[place][: len(one.names)]
         self.quantity = Quantities(fit.model, {label: formula})
         self.quantity.check(one.inputs)
-        grid = self.quantity.grid(one.inputs, one.changes(own._optima), own._period(times))
+        period = own._period(times)
+        grid = self.quantity.grid(one.inputs, one.changes(own._optima), period)
         self.solver = Solver(one.inputs.system, grid, self.quantity.columns)
         self.width, self.here = _WIDEST, self.at(fit._z[np.newaxis])[0]
         if not np.isfinite(self.here):
             raise EpibookError(f"{formula!r} is not positive. Use bootstrap for its interval.")
-        self.quantity.compute(
-            one.inputs, one.changes(own._z[None]), own._period(times)
-        )  # its warnings
+        self.quantity.compute(one.inputs, one.changes(own._z[None]), period)  # for its warnings
         self._tighten()
 
     def _tighten(self) -> None:

@@ -45,10 +45,8 @@ class Chains(NamedTuple):
         by_ensemble = chain.transpose(3, 1, 0, 2).reshape(w.shape[1], ENSEMBLES, -1)
         by_walker = chain.reshape(len(chain), -1, w.shape[1]).T  # for the autocorrelation
         tail = array_stats.ess(by_walker, method="tail", prob=(0.05, 0.95))
-        r_hat, effective = (
-            array_stats.rhat(by_ensemble),
-            np.minimum(array_stats.ess(by_walker), tail),
-        )
+        r_hat = array_stats.rhat(by_ensemble)
+        effective = np.minimum(array_stats.ess(by_walker), tail)
         return cls(w, r_hat, effective, (r_hat < _MOST_R_HAT) & (effective > least), steps)
 
 

@@ -82,10 +82,8 @@ class Scenario:
         days, inputs, model = side.fit._days(index), side._inputs, side.fit.model
 
         def r(z: Array) -> Array:
-            changes, solver = (
-                side._changes(z),
-                Solver(inputs.system, np.union1d(0, days), model.states),
-            )
+            changes = side._changes(z)
+            solver = Solver(inputs.system, np.union1d(0, days), model.states)
             states = solver.many(*inputs.arrays(changes))[:, -days.size :]
             solver.report(len(z))
             values = {name: np.reshape(x, (-1, 1)) for name, x in changes.items()}

@@ -72,9 +72,7 @@ class _Content(pickle.Pickler):
             used = [own[name] for name in _names(item.__code__) if name in own]
             used += [cell.cell_contents for cell in item.__closure__ or ()]
             used += [item.__defaults__, item.__kwdefaults__]
-            ours = str(item.__module__).startswith(
-                "epibook."
-            )  # then its place says all of its code
+            ours = str(item.__module__).startswith("epibook.")  # then its place names its code
             code = item.__code__.co_firstlineno if ours else item.__code__
             return list, ([item.__module__, item.__qualname__, code, used],)
         if kind.__module__.startswith("epibook.") and kind.__new__ is object.__new__:
